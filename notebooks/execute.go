@@ -1,0 +1,60 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"path/filepath"
+	"time"
+)
+
+// execute runs one notebook of folder. Its executed copy, its HTML page and its figures go to folder/output.
+// The page is written even if a cell fails, since it shows what went wrong.
+func (j *jupyter) execute(ctx context.Context, folder, name string, update bool) error {
+	fmt.Printf("running %s\n", name)
+	began, out := time.Now(), filepath.Join(folder, "output")
+	source, executed := filepath.Join(folder, name+".ipynb"), filepath.Join(out, name+".ipynb")
+	convert := func(arguments ...string) error {
+		cmd := j.command(ctx, append([]string{filepath.Join(j.bin, "python"), "-m", "nbconvert", "--output-dir", out}, arguments...)...)
+		cmd.Env = append(cmd.Env, "SCOREFLOW_FIGURES="+filepath.Join(out, "figures"))
+		if _, err := output(cmd); err != nil {
+			return fmt.Errorf("%s.ipynb: %w", name, err)
+		}
+		return nil
+	}
+	if err := convert("--to", "notebook", "--execute", "--allow-errors", "--ExecutePreprocessor.kernel_name=gonb",
+		"--ExecutePreprocessor.timeout=-1", "--ExecutePreprocessor.record_timing=False", source); err != nil {
+		return err
+	}
+	if err := convert("--to", "html", executed); err != nil {
+		return err
+	}
+	document, err := os.ReadFile(executed)
+	if err != nil {
+		return err
+	}
+	page := filepath.Join(out, name+".html")
+	if err := firstFailure(document); err != nil {
+		return fmt.Errorf("%s.ipynb, %w\nsee %s", name, err, page)
+	}
+	fmt.Printf("  passed in %.0f s: %s\n", time.Since(began).Seconds(), page)
+	if update {
+		return os.WriteFile(source, document, 0o644)
+	}
+	return nil
+}
+
+// lab serves JupyterLab on localhost, with its token, until ctx ends.
+func (j *jupyter) lab(ctx context.Context, folder string, options []string) error {
+	line := []string{filepath.Join(j.bin, "python"), "-m", "jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=" + folder,
+		"--MappingKernelManager.default_kernel_name=gonb", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.news_url=None"}
+	if os.Geteuid() == 0 {
+		line = append(line, "--allow-root")
+	}
+	cmd := j.command(ctx, append(line, options...)...)
+	cmd.Stdout, cmd.Stderr = os.Stdout, os.Stderr
+	if err := cmd.Run(); err != nil && ctx.Err() == nil {
+		return fmt.Errorf("JupyterLab stopped: %w", err)
+	}
+	return nil
+}

@@ -1,0 +1,18 @@
+// Package physics holds the systems of Boffi and Vanden-Eijnden, "Probability flow solution of the
+// Fokker-Planck equation" (arXiv:2206.04642), and the general Ornstein-Uhlenbeck process.
+//
+// Each is a struct of parameters, open to change, whose Problem method gives the input of sbtm.Solve.
+// The linear ones also have their exact solution.
+package physics
+
+import (
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+// invalid returns a problem that any run refuses with err. It raises err as GoMLX raises a fault in a graph.
+func invalid(err error) sbtm.Problem {
+	drift := func(_, _ *graph.Node) *graph.Node { panic(err) }
+	return sbtm.Problem{System: sbtm.System{Dim: 1, Drift: drift, Diffusion: sbtm.ScalarDiffusion(1)}, Start: sbtm.Normal([]float64{0}, 1), T: 1}
+}

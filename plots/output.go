@@ -1,0 +1,127 @@
+package plots
+
+import (
+	"bytes"
+	"cmp"
+	"fmt"
+	"html"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"text/tabwriter"
+
+	"github.com/janpfeifer/gonb/gonbui"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+	"gonum.org/v1/plot/vg/vgimg"
+	"gonum.org/v1/plot/vg/vgpdf"
+	"gonum.org/v1/plot/vg/vgsvg"
+)
+
+// folderVariable names the folder in which Show also saves each figure.
+const folderVariable = "SCOREFLOW_FIGURES"
+
+const (
+	screenDPI = 150
+	printDPI  = 300
+)
+
+// Save writes the figure as PNG, SVG or PDF, by the extension of path.
+func (f Figure) Save(path string) error {
+	data, err := f.render(strings.ToLower(filepath.Ext(path)), printDPI)
+	if err != nil {
+		return fmt.Errorf("cannot draw %s: %w", path, err)
+	}
+	return os.WriteFile(path, data, 0o666)
+}
+
+// Show displays the figure in a notebook. It also saves it as name.png, .svg and .pdf in the folder
+// $SCOREFLOW_FIGURES if that is set, and outside a notebook in the current folder if it is not.
+func (f Figure) Show(name string) error {
+	if name == "" || name != filepath.Base(name) {
+		return fmt.Errorf("the figure's name is %q; give a plain name, or use Save for a path", name)
+	}
+	folder := os.Getenv(folderVariable)
+	if gonbui.IsNotebook {
+		data, err := f.render(".png", screenDPI)
+		if err != nil {
+			return fmt.Errorf("cannot draw %s: %w", name, err)
+		}
+		gonbui.DisplayPNG(data)
+		gonbui.Sync() // or the cell may end before the figure arrives
+		if folder == "" {
+			return nil
+		}
+	}
+	folder = cmp.Or(folder, ".")
+	if err := os.MkdirAll(folder, 0o777); err != nil {
+		return err
+	}
+	for _, extension := range []string{".png", ".svg", ".pdf"} {
+		if err := f.Save(filepath.Join(folder, name+extension)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (f Figure) render(extension string, dpi int) (data []byte, err error) {
+	defer func() { // gonum/plot panics on what it cannot draw
+		if cause := recover(); cause != nil {
+			data, err = nil, fmt.Errorf("%v", cause)
+		}
+	}()
+	l, err := f.layOut()
+	if err != nil {
+		return nil, err
+	}
+	var canvas vg.CanvasWriterTo
+	switch extension {
+	case ".png":
+		canvas = vgimg.PngCanvas{Canvas: vgimg.NewWith(vgimg.UseWH(l.width, l.height), vgimg.UseDPI(dpi))}
+	case ".svg":
+		canvas = vgsvg.New(l.width, l.height)
+	case ".pdf":
+		canvas = outlinedText{vgpdf.New(l.width, l.height)}
+	default:
+		return nil, fmt.Errorf("the extension is %q; use .png, .svg or .pdf", extension)
+	}
+	l.draw(draw.New(canvas))
+	var file bytes.Buffer
+	_, err = canvas.WriteTo(&file)
+	return file.Bytes(), err
+}
+
+// ShowTable displays rows of text, the headings first, in a notebook or on standard output.
+func ShowTable(cells [][]string) {
+	if !gonbui.IsNotebook {
+		writeTable(os.Stdout, cells)
+		return
+	}
+	gonbui.DisplayHTML(tableHTML(cells))
+	gonbui.Sync()
+}
+
+func writeTable(w io.Writer, cells [][]string) {
+	aligned := tabwriter.NewWriter(w, 0, 0, 2, ' ', 0)
+	for _, row := range cells {
+		fmt.Fprintln(aligned, strings.Join(row, "\t"))
+	}
+	_ = aligned.Flush() // like fmt.Print
+}
+
+func tableHTML(cells [][]string) string {
+	var b strings.Builder
+	b.WriteString(`<table class="tex2jax_ignore mathjax_ignore">`)
+	tag := "th"
+	for _, row := range cells {
+		b.WriteString("<tr>")
+		for _, cell := range row {
+			fmt.Fprintf(&b, `<%s style="text-align:left">%s</%[1]s>`, tag, html.EscapeString(cell))
+		}
+		b.WriteString("</tr>")
+		tag = "td"
+	}
+	return b.String() + "</table>"
+}

@@ -1,0 +1,123 @@
+package plots
+
+import (
+	"fmt"
+	"html"
+	"io"
+	"os"
+	"strings"
+	"time"
+
+	"github.com/janpfeifer/gonb/gonbui"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+// ProgressBar returns a function for sbtm.Settings.Progress that shows a live bar with the time left, and the
+// run's warnings, in a notebook or on standard error. It serves any number of runs, one after another.
+func ProgressBar() func(sbtm.Progress) {
+	if gonbui.IsNotebook {
+		return (&bar{every: 300 * time.Millisecond, show: notebookBar()}).update
+	}
+	if info, err := os.Stderr.Stat(); err == nil && info.Mode()&os.ModeCharDevice != 0 {
+		return (&bar{every: 100 * time.Millisecond, show: textBar(os.Stderr, true)}).update
+	}
+	return (&bar{every: 10 * time.Second, show: textBar(os.Stderr, false)}).update
+}
+
+// status is one drawing of a bar.
+type status struct {
+	fraction    float64
+	text        string
+	warnings    []string
+	first, last bool
+}
+
+type bar struct {
+	every time.Duration
+	show  func(status)
+	shown []sbtm.Progress // the reports of this run that were drawn
+}
+
+func (b *bar) update(p sbtm.Progress) {
+	if p.Steps == 0 && !p.Stopped {
+		b.shown = nil
+	}
+	s := status{fraction: (p.Time - p.T0) / (p.T - p.T0), warnings: p.Warnings, first: b.shown == nil, last: p.Stopped || p.Time == p.T}
+	if !s.first && !s.last && p.Elapsed-b.shown[len(b.shown)-1].Elapsed < b.every {
+		return
+	}
+	s.text = fmt.Sprintf("%v: t = %.4g of %.4g, %s", p.Dynamics, p.Time, p.T, b.outlook(p))
+	b.show(s)
+	if b.shown = append(b.shown, p); s.last {
+		b.shown = nil
+	}
+}
+
+// outlook takes the pace from the latter half of the run so far, which leaves out compiling and the early transient.
+func (b *bar) outlook(p sbtm.Progress) string {
+	switch {
+	case p.Cached:
+		return "from the cache"
+	case p.Stopped:
+		return "stopped after " + rounded(p.Elapsed.Seconds())
+	case p.Time == p.T:
+		return fmt.Sprintf("%d steps in %s", p.Steps, rounded(p.Elapsed.Seconds()))
+	case len(b.shown) < 2:
+		return "starting"
+	}
+	since := b.shown[len(b.shown)/2]
+	return rounded((p.T-p.Time)/(p.Time-since.Time)*(p.Elapsed-since.Elapsed).Seconds()) + " left"
+}
+
+func rounded(seconds float64) string {
+	switch {
+	case seconds < 10:
+		return fmt.Sprintf("%.1f s", seconds)
+	case seconds < 120:
+		return fmt.Sprintf("%.0f s", seconds)
+	case seconds < 7200:
+		return fmt.Sprintf("%.0f min", seconds/60)
+	case seconds < 360_000:
+		return fmt.Sprintf("%.0f h", seconds/3600)
+	}
+	return "over 100 h"
+}
+
+// textBar redraws one line on a terminal, and otherwise writes a line each time.
+func textBar(w io.Writer, terminal bool) func(status) {
+	return func(s status) {
+		if s.first {
+			for _, warning := range s.warnings {
+				fmt.Fprintln(w, "warning:", warning)
+			}
+		}
+		const cells = 20
+		done := int(cells * s.fraction)
+		line := fmt.Sprintf("[%s%s] %s", strings.Repeat("#", done), strings.Repeat("-", cells-done), s.text)
+		if terminal {
+			line = "\r" + line + "\x1b[K"
+		}
+		if s.last || !terminal {
+			line += "\n"
+		}
+		fmt.Fprint(w, line)
+	}
+}
+
+func notebookBar() func(status) {
+	var id string
+	return func(s status) {
+		if s.first {
+			id = gonbui.UniqueID()
+		}
+		text := fmt.Sprintf(`<progress value="%.3f"></progress> %s`, s.fraction, html.EscapeString(s.text))
+		for _, warning := range s.warnings {
+			text += "<br><b>Warning:</b> " + html.EscapeString(warning)
+		}
+		gonbui.UpdateHTML(id, text)
+		if s.last {
+			gonbui.Sync()
+		}
+	}
+}

@@ -1,0 +1,154 @@
+package plots
+
+import (
+	"errors"
+	"fmt"
+	"image/color"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/plotter"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+// Curve is a line through points. It breaks where a value is NaN or infinite.
+type Curve struct {
+	Label  string
+	X, Y   []float64
+	Colour color.Color // nil takes the next of a palette apart from the methods' colours
+	Dashed bool
+	Dots   bool // mark the points, with no line
+}
+
+// Over returns a quantity of the run's snapshots against time, with the name and colour of its method.
+func Over(run *sbtm.Run, quantity func(sbtm.Snapshot) float64) Curve {
+	if run == nil {
+		return Curve{}
+	}
+	c := Curve{Label: run.Dynamics.String(), Colour: methodColours[run.Dynamics]}
+	for _, s := range run.Snapshots {
+		c.X, c.Y = append(c.X, s.Time), append(c.Y, quantity(s))
+	}
+	return c
+}
+
+// Function returns f from one point to another as a dashed black line, the look of an exact answer.
+func Function(label string, from, to float64, f func(float64) float64) Curve {
+	c := Curve{Label: label, X: floats.Span(make([]float64, 401), from, to), Colour: black, Dashed: true}
+	for _, x := range c.X {
+		c.Y = append(c.Y, f(x))
+	}
+	return c
+}
+
+// Reference returns black dots, the look of known values.
+func Reference(label string, x, y []float64) Curve {
+	return Curve{Label: label, X: x, Y: y, Colour: black, Dots: true}
+}
+
+// Series is a panel of curves. X and Y are the axes' labels.
+type Series struct {
+	Title, X, Y string
+	Curves      []Curve
+	// LogY makes the vertical axis logarithmic. Values that are not positive are left out.
+	LogY bool
+	// YRange, if set, cuts the vertical axis to these limits.
+	YRange [2]float64
+}
+
+func (s Series) build() (*axes, error) {
+	a := newAxes(s.Title, s.X, s.Y, 0.68)
+	if err := a.addCurves(s.Curves, s.LogY); err != nil {
+		return nil, err
+	}
+	if a.Y.Min > a.Y.Max {
+		return nil, errors.New("no curve has a point that can be drawn; check for NaN, which marks what a run leaves undefined")
+	}
+	if s.LogY {
+		a.Y.Scale, a.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
+		a.Y.Min, a.Y.Max = math.Pow(10, math.Ceil(math.Log10(a.Y.Min))-1), math.Pow(10, math.Floor(math.Log10(a.Y.Max))+1)
+	} else {
+		widen(&a.Y, max(0.05*(a.Y.Max-a.Y.Min), 1e-9*math.Abs(a.Y.Max)))
+	}
+	if low, high := s.YRange[0], s.YRange[1]; low != 0 || high != 0 {
+		if !(low < high) || !finite(high-low) || s.LogY && low <= 0 {
+			return nil, fmt.Errorf("YRange is %v; give a lower and a higher limit, both positive on a logarithmic axis", s.YRange)
+		}
+		a.Y.Min, a.Y.Max = low, high
+	}
+	return a, nil
+}
+
+func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
+
+// addCurves draws the first curve on top of the other solid lines, and dashes and dots on top of all.
+func (a *axes) addCurves(curves []Curve, positive bool) error {
+	var solid, broken []plot.Plotter
+	unnamed := 0
+	for i, c := range curves {
+		if len(c.X) != len(c.Y) || len(c.X) == 0 {
+			return fmt.Errorf("curve %d has %d values of X and %d of Y; give as many of each, at least one", i+1, len(c.X), len(c.Y))
+		}
+		if c.Colour == nil {
+			c.Colour, unnamed = otherColours[unnamed%len(otherColours)], unnamed+1
+		}
+		marks := []plot.Plotter{}
+		for _, piece := range c.pieces(positive) {
+			marks = append(marks, c.mark(piece))
+		}
+		a.legend = append(a.legend, entry{c.Label, []plot.Thumbnailer{c.mark(nil)}})
+		if c.Dashed || c.Dots {
+			broken = append(broken, marks...)
+		} else {
+			solid = append(solid, marks...)
+		}
+	}
+	slices.Reverse(solid)
+	a.Add(append(solid, broken...)...)
+	return nil
+}
+
+// pieces returns the runs of points that can be drawn.
+func (c Curve) pieces(positive bool) (pieces []plotter.XYs) {
+	joined := false
+	for i, y := range c.Y {
+		drawable := finite(c.X[i]) && finite(y) && (y > 0 || !positive)
+		if drawable && !joined {
+			pieces = append(pieces, nil)
+		}
+		if joined = drawable; drawable {
+			pieces[len(pieces)-1] = append(pieces[len(pieces)-1], plotter.XY{X: c.X[i], Y: y})
+		}
+	}
+	return pieces
+}
+
+type mark interface {
+	plot.Plotter
+	plot.Thumbnailer
+}
+
+func (c Curve) mark(points plotter.XYs) mark {
+	if c.Dots || len(points) == 1 {
+		return dots{&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: c.Colour, Radius: 1.1, Shape: draw.CircleGlyph{}}}}
+	}
+	style := draw.LineStyle{Color: c.Colour, Width: 1.3}
+	if c.Dashed {
+		style.Width, style.Dashes = 0.9, []vg.Length{3.5, 2.5}
+	}
+	return line{&plotter.Line{XYs: points, LineStyle: style}}
+}
+
+// dots and line hide their glyph boxes, for which gonum would pull the axes apart at the corner.
+type (
+	dots struct{ *plotter.Scatter }
+	line struct{ *plotter.Line }
+)
+
+func (dots) GlyphBoxes(*plot.Plot) []plot.GlyphBox { return nil }
+func (line) GlyphBoxes(*plot.Plot) []plot.GlyphBox { return nil }

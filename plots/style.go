@@ -1,0 +1,109 @@
+package plots
+
+import (
+	"image/color"
+	"math"
+	"strconv"
+	"strings"
+
+	"gonum.org/v1/plot"
+	"gonum.org/v1/plot/font"
+	"gonum.org/v1/plot/text"
+	"gonum.org/v1/plot/vg"
+	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+func rgb(hex uint32) color.NRGBA {
+	return color.NRGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
+}
+
+// The colours are Okabe and Ito's, which stay distinct with any common colour blindness.
+var (
+	methodColours = map[sbtm.Dynamics]color.NRGBA{sbtm.Flow: rgb(0x0072b2), sbtm.SDE: rgb(0xe69f00), sbtm.NoiseFree: rgb(0x009e73)}
+	otherColours  = []color.NRGBA{rgb(0xcc79a7), rgb(0x56b4e9), rgb(0xd55e00), rgb(0x777777)}
+	black         = rgb(0x000000)
+	red           = rgb(0xd7191c)
+)
+
+// faded returns c at the given opacity, from 0 to 1.
+func faded(c color.NRGBA, opacity float64) color.NRGBA {
+	c.A = uint8(255 * opacity)
+	return c
+}
+
+// Font sizes, in points at the figure's printed size.
+const (
+	labelSize = 9
+	tickSize  = 8
+)
+
+func textStyle(size font.Length) text.Style {
+	return text.Style{Color: black, Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, Handler: plot.DefaultTextHandler}
+}
+
+func newAxes(title, x, y string, shape float64) *axes {
+	p := plot.New()
+	p.BackgroundColor = nil
+	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
+	p.Title.TextStyle.Font, p.Title.Padding = textStyle(labelSize).Font, 3
+	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
+		axis.Label.TextStyle.Font, axis.Tick.Label.Font = textStyle(labelSize).Font, textStyle(tickSize).Font
+		axis.Padding, axis.Tick.Length, axis.Label.Padding = 0, 3, 2
+		axis.Tick.Marker = plot.TickerFunc(roundTicks)
+	}
+	return &axes{Plot: p, shape: shape}
+}
+
+// roundTicks puts three to six ticks at multiples of 1, 2 or 5 times a power of ten.
+func roundTicks(low, high float64) (ticks []plot.Tick) {
+	power := math.Floor(math.Log10((high - low) / 5.5))
+	step := math.Pow(10, power)
+	for _, factor := range []float64{2, 2.5, 2} {
+		if (high-low)/step > 5.5 {
+			step *= factor
+		}
+	}
+	size := max(math.Abs(low), math.Abs(high))
+	first := math.Ceil(low/step - 1e-9)
+	for i := range 7 {
+		value := (first + float64(i)) * step
+		if value > high+1e-9*step {
+			break
+		}
+		if value == 0 {
+			value = 0 // not −0
+		}
+		label := strconv.FormatFloat(value, 'f', max(0, -int(math.Floor(math.Log10(step)+1e-9))), 64)
+		if size < 1e-3 || size >= 1e5 {
+			label = strconv.FormatFloat(value, 'g', int(math.Log10(size/step))+2, 64)
+		}
+		ticks = append(ticks, plot.Tick{Value: min(max(value, low), high), Label: strings.ReplaceAll(label, "-", "−")})
+	}
+	return ticks
+}
+
+// decadeTicks labels at most six powers of ten.
+func decadeTicks(low, high float64) (ticks []plot.Tick) {
+	first, last := int(math.Ceil(math.Log10(low)-1e-9)), int(math.Floor(math.Log10(high)+1e-9))
+	every := (last-first)/6 + 1
+	for power := first; power <= last; power++ {
+		if power%every == 0 {
+			ticks = append(ticks, plot.Tick{Value: min(max(math.Pow10(power), low), high), Label: strings.ReplaceAll("1e"+strconv.Itoa(power), "-", "−")})
+		}
+	}
+	return ticks
+}
+
+// star is a five-pointed glyph.
+type star struct{}
+
+func (star) DrawGlyph(c *draw.Canvas, style draw.GlyphStyle, at vg.Point) {
+	corners := make([]vg.Point, 10)
+	for i := range corners {
+		sin, cos := math.Sincos(math.Pi * float64(i) / 5)
+		corners[i] = at.Add(vg.Point{X: vg.Length(sin), Y: vg.Length(cos)}.Scale(style.Radius * (1 - 0.6*vg.Length(i%2))))
+	}
+	c.FillPolygon(style.Color, corners)
+}

@@ -1,0 +1,196 @@
+package sbtm
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// formatVersion changes with the layout in docs/run-files.md, and with the features that a score.Model stands for.
+const formatVersion = 1
+
+// header is the JSON entry of a run file.
+type header struct {
+	Dynamics Dynamics
+	Settings Settings
+	Model    score.Model
+	Backend  string
+	Steps    int
+	Warnings []string
+}
+
+// scalarArrays maps the arrays with a number per snapshot to their fields.
+var scalarArrays = []struct {
+	name  string
+	field func(*Snapshot) *float64
+}{
+	{"time", func(s *Snapshot) *float64 { return &s.Time }},
+	{"entropy", func(s *Snapshot) *float64 { return &s.Entropy }},
+	{"entropy_rate", func(s *Snapshot) *float64 { return &s.EntropyRate }},
+	{"dissipation", func(s *Snapshot) *float64 { return &s.Dissipation }},
+}
+
+// Save writes the run as an .npz archive that NumPy opens. If it fails, a file already at path is untouched.
+func (r *Run) Save(path string) error {
+	if err := store.WriteAtomically(path, r.write); err != nil {
+		return fmt.Errorf("cannot save %s: %w", path, err)
+	}
+	return nil
+}
+
+func (r *Run) write(file io.Writer) error {
+	if r == nil || len(r.Snapshots) == 0 || len(r.Snapshots) != len(r.marks) {
+		return errEdited
+	}
+	text, err := json.Marshal(header{r.Dynamics, r.Settings, r.model, r.Backend, r.Steps, r.Warnings})
+	if err != nil {
+		return err
+	}
+	count, n := len(r.Snapshots), r.Settings.Samples
+	var samples, logDensities [][]float64
+	for _, s := range r.Snapshots {
+		if s.Samples == nil || len(s.Samples.RawMatrix().Data) != n*r.model.Dim {
+			return errEdited
+		}
+		samples, logDensities = append(samples, s.Samples.RawMatrix().Data), append(logDensities, s.logDensity)
+	}
+	w := npz.NewWriter(file)
+	w.Floats("format_version", nil, []float64{formatVersion})
+	w.Text("header", text)
+	for _, array := range scalarArrays {
+		values := make([]float64, count)
+		for i := range values {
+			values[i] = *array.field(&r.Snapshots[i])
+		}
+		w.Floats(array.name, []int{count}, values)
+	}
+	w.Floats("samples", []int{count, n, r.model.Dim}, samples...)
+	if r.Dynamics != SDE {
+		w.Floats("log_density", []int{count, n}, logDensities...)
+	}
+	w.Floats("fingerprint", []int{count, len(r.marks[0])}, r.marks...)
+	if r.Dynamics == Flow {
+		var fits [][]float64
+		for _, fit := range r.history {
+			fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Deviation, fit.Frame, fit.Theta))
+		}
+		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
+	}
+	return w.Close()
+}
+
+// Load reads a file that Save wrote. The run has its snapshots; for the rest, Attach its system.
+func Load(path string) (*Run, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	run, err := read(file, info.Size())
+	if errors.Is(err, errNewer) {
+		return nil, fmt.Errorf("cannot load %s: %w", path, err)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s is not a whole run file (%w); copy or save it again", path, err)
+	}
+	return run, nil
+}
+
+var errNewer = errors.New("it comes from a newer scoreflow; upgrade to open it")
+
+func read(file io.ReaderAt, size int64) (*Run, error) {
+	archive, err := npz.NewReader(file, size)
+	if err != nil {
+		return nil, err
+	}
+	version, _, err := archive.Floats("format_version")
+	if err != nil {
+		return nil, err
+	}
+	if version[0] != formatVersion {
+		return nil, fmt.Errorf("its format version is %g, not %d: %w", version[0], formatVersion, errNewer)
+	}
+	text, err := archive.Text("header")
+	if err != nil {
+		return nil, err
+	}
+	var h header
+	if err := json.Unmarshal(text, &h); err != nil {
+		return nil, err
+	}
+	if m := h.Model; m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures ||
+		h.Settings.Samples < flow.Marked || h.Dynamics < Flow || h.Dynamics > NoiseFree {
+		return nil, errors.New("its header describes no possible run")
+	}
+	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Steps: h.Steps, Warnings: h.Warnings, model: h.Model}
+	if err := run.readSnapshots(archive); err != nil {
+		return nil, err
+	}
+	if run.Dynamics == Flow {
+		err = run.readHistory(archive)
+	}
+	return run, err
+}
+
+func (r *Run) readSnapshots(archive *npz.Reader) error {
+	n, dim := r.Settings.Samples, r.model.Dim
+	samples, shape, err := archive.Floats("samples", -1, n, dim)
+	if err != nil {
+		return err
+	}
+	count := shape[0]
+	if count == 0 {
+		return errors.New("it has no snapshots")
+	}
+	for values := range slices.Chunk(samples, n*dim) {
+		r.Snapshots = append(r.Snapshots, Snapshot{Samples: mat.NewDense(n, dim, values)})
+	}
+	for _, array := range scalarArrays {
+		values, _, err := archive.Floats(array.name, count)
+		if err != nil {
+			return err
+		}
+		if array.name == "time" && !(linalg.Finite(values...) && slices.IsSorted(values)) {
+			return errors.New("its times are out of order")
+		}
+		for i, value := range values {
+			*array.field(&r.Snapshots[i]) = value
+		}
+	}
+	width := flow.Marked*dim + dim/r.model.Bodies
+	marks, _, err := archive.Floats("fingerprint", count, width)
+	r.marks = slices.Collect(slices.Chunk(marks, width))
+	if err != nil || r.Dynamics == SDE {
+		return err
+	}
+	logDensities, _, err := archive.Floats("log_density", count, n)
+	for i, values := range slices.Collect(slices.Chunk(logDensities, n)) {
+		r.Snapshots[i].logDensity = values
+	}
+	return err
+}
+
+func (r *Run) readHistory(archive *npz.Reader) error {
+	q := r.model.Dim / r.model.Bodies
+	frame, theta := r.model.Lengths()
+	fits, _, err := archive.Floats("fits", -1, 1+q+frame+theta)
+	for row := range slices.Chunk(fits, 1+q+frame+theta) {
+		r.history = append(r.history, flow.Fit{Time: row[0], Deviation: row[1 : 1+q], Frame: row[1+q : 1+q+frame], Theta: row[1+q+frame:]})
+	}
+	return err
+}

@@ -1,0 +1,109 @@
+// Package device keeps samples on the backend in blocks, and maps compiled graphs over the blocks.
+//
+// A block is small enough for its features to stay in cache, and blocks run on all cores.
+// Sums over blocks are taken in float64 and in order, so the core count does not change them.
+//
+// Like GoMLX, this package panics when a graph cannot be built or run. Catch turns that into an error.
+package device
+
+import (
+	"github.com/gomlx/gomlx/pkg/core/tensors"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// Array holds one tensor per block, or a single tensor that all blocks share.
+// The garbage collector does not see device memory: Free an array as soon as it is dead.
+type Array []*tensors.Tensor
+
+// Shared returns the given values, end to end, as one vector for all blocks.
+func Shared(parts ...[]float64) Array {
+	var values []float64
+	for _, part := range parts {
+		values = append(values, part...)
+	}
+	return Array{tensors.FromFlatDataAndDimensions(values, len(values))}
+}
+
+// Split turns an n×r matrix into blocks [r, m] of about size samples.
+// Samples are the last axis, which is the one XLA vectorises.
+func Split(rows mat.Matrix, size int) Array {
+	n, r := rows.Dims()
+	count := BlockCount(n, size)
+	blocks := make(Array, count)
+	for b := range blocks {
+		first, end := b*n/count, (b+1)*n/count
+		values := make([]float64, 0, r*(end-first))
+		for j := range r {
+			for i := first; i < end; i++ {
+				values = append(values, rows.At(i, j))
+			}
+		}
+		blocks[b] = tensors.FromFlatDataAndDimensions(values, r, end-first)
+	}
+	return blocks
+}
+
+// BlockCount is the number of blocks that Split makes.
+// It prefers an even divisor of n: two cores then share the work, and one shape is compiled, not two.
+func BlockCount(n, size int) int {
+	least := (n + size - 1) / size
+	if least == 1 {
+		return 1
+	}
+	least += least % 2
+	for count := least; count <= 2*least; count += 2 {
+		if n%count == 0 {
+			return count
+		}
+	}
+	return min(least, n)
+}
+
+// Join copies blocks [r, m] to the host as an n×r matrix. It undoes Split.
+func (a Array) Join() *mat.Dense {
+	r := a[0].Shape().Dim(0)
+	rows := mat.NewDense(a.Samples(), r, nil)
+	first := 0
+	for b := range a {
+		m := a.BlockSamples(b)
+		rows.Slice(first, first+m, 0, r).(*mat.Dense).Copy(mat.NewDense(r, m, a.Block(b)).T())
+		first += m
+	}
+	return rows
+}
+
+// Block copies one block to the host.
+func (a Array) Block(b int) []float64 { return tensors.MustCopyFlatData[float64](a[b]) }
+
+// Sum adds the blocks on the host.
+func (a Array) Sum() []float64 {
+	total := a.Block(0)
+	for _, block := range a[1:] {
+		tensors.MustConstFlatData(block, func(values []float64) { floats.Add(total, values) })
+	}
+	return total
+}
+
+// BlockSamples is the length of a block's last axis.
+func (a Array) BlockSamples(b int) int { return a[b].Shape().Dim(-1) }
+
+// Samples is the length of the last axis over all blocks.
+func (a Array) Samples() int {
+	n := 0
+	for b := range a {
+		n += a.BlockSamples(b)
+	}
+	return n
+}
+
+// Free releases the arrays' memory. Nil arrays are allowed.
+func Free(arrays ...Array) {
+	for _, a := range arrays {
+		for _, block := range a {
+			if block != nil {
+				_ = block.FinalizeAll() // nothing can be done about a failed release
+			}
+		}
+	}
+}

@@ -1,0 +1,51 @@
+package device
+
+import "github.com/gomlx/gomlx/pkg/core/graph"
+
+// Reader takes apart a vector made by Shared, inside a graph.
+type Reader struct {
+	vector *graph.Node
+	offset int
+}
+
+// Read returns a Reader at the start of vector.
+func Read(vector *graph.Node) *Reader { return &Reader{vector: vector} }
+
+// Next returns the following values with the given shape; with none, a scalar.
+func (r *Reader) Next(dims ...int) *graph.Node {
+	size := 1
+	for _, dim := range dims {
+		size *= dim
+	}
+	r.offset += size
+	return graph.Reshape(graph.Slice(r.vector, graph.AxisRange(r.offset-size, r.offset)), dims...)
+}
+
+// Rest returns the values not yet read.
+func (r *Reader) Rest() *graph.Node { return r.Next(r.vector.Shape().Size() - r.offset) }
+
+// Pack lays nodes end to end in one vector, so that they reach the host in one copy.
+func Pack(nodes ...*graph.Node) *graph.Node {
+	flat := make([]*graph.Node, len(nodes))
+	for i, node := range nodes {
+		flat[i] = graph.Reshape(node, node.Shape().Size())
+	}
+	return graph.Concatenate(flat, 0)
+}
+
+// Rows returns x[first:end] along the leading axis.
+func Rows(x *graph.Node, first, end int) *graph.Node {
+	return graph.SliceAxis(x, 0, graph.AxisRange(first, end))
+}
+
+// Pool maps x [bodies·q, m] to [q, bodies·m], in which every body of every sample is a column.
+func Pool(x *graph.Node, bodies int) *graph.Node {
+	m := x.Shape().Dim(1)
+	return graph.Reshape(graph.Transpose(graph.Reshape(x, bodies, -1, m), 0, 1), -1, bodies*m)
+}
+
+// Unpool undoes Pool.
+func Unpool(x *graph.Node, bodies int) *graph.Node {
+	q := x.Shape().Dim(0)
+	return graph.Reshape(graph.Transpose(graph.Reshape(x, q, bodies, -1), 0, 1), bodies*q, -1)
+}

@@ -1,0 +1,106 @@
+package flow
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// Diffusion is the block of D that acts on one body, with its square root. Do not change it.
+type Diffusion struct {
+	*mat.SymDense
+	linalg.Root
+}
+
+// DiffusionAtTime returns D(t), after checking that it is a diffusion.
+func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
+	if e.constant != nil {
+		return e.constant, nil
+	}
+	values, constant := e.diffusionValues(t)
+	q := e.Dim / e.Model.Bodies
+	d := mat.NewSymDense(e.Dim, nil)
+	switch {
+	case !linalg.Finite(values...):
+		return nil, diffusionError{t, "holds NaN or infinity"}
+	case len(values) < e.Dim*e.Dim:
+		for i := range e.Dim {
+			d.SetSym(i, i, values[i%len(values)])
+		}
+	case linalg.Symmetric(mat.NewDense(e.Dim, e.Dim, values)):
+		d = mat.NewSymDense(e.Dim, values)
+	default:
+		return nil, diffusionError{t, "is not symmetric"}
+	}
+	body := d.SliceSym(0, q).(*mat.SymDense)
+	root, err := linalg.NewRoot(body)
+	if err != nil {
+		return nil, diffusionError{t, err.Error()}
+	}
+	if _, independent := linalg.Exchangeable(d, e.Model.Bodies); !independent {
+		return nil, diffusionError{t, "differs between bodies or couples them, which System.Bodies rules out"}
+	}
+	diffusion := &Diffusion{body, root}
+	if constant {
+		e.constant = diffusion
+	}
+	return diffusion, nil
+}
+
+// diffusionValues returns what the user's function gives at t, and whether it ignores t.
+func (e *Engine) diffusionValues(t float64) (values []float64, constant bool) {
+	time := device.Shared([]float64{t})
+	out := e.run("diffusion", func(in []*graph.Node) []*graph.Node {
+		d, flag := e.DiffusionAt(graph.Reshape(in[0])), 1.0
+		if dependsOn(d, in[0]) {
+			flag = 0
+		}
+		return []*graph.Node{device.Pack(graph.Const(d.Graph(), flag), d)}
+	}, time)[0]
+	defer device.Free(time, out)
+	packed := out.Block(0)
+	return packed[1:], packed[0] == 1
+}
+
+// dependsOn reports whether output is computed from input. Branches and loops hide what they use, so they count as yes.
+func dependsOn(output, input *graph.Node) bool {
+	tainted := map[*graph.Node]bool{input: true}
+	for _, node := range output.Graph().Nodes() {
+		if !node.Function().IsMain() {
+			return true
+		}
+		for _, from := range node.Inputs() {
+			tainted[node] = tainted[node] || tainted[from]
+		}
+	}
+	return tainted[output]
+}
+
+// Dissipation returns E[vᵀD⁻¹v] for velocities with a row per sample, or NaN if D is singular.
+func (e *Engine) Dissipation(t float64, velocity *mat.Dense) (float64, error) {
+	d, err := e.DiffusionAtTime(t)
+	if err != nil || d.Singular {
+		return math.NaN(), err
+	}
+	n, _ := velocity.Dims()
+	var whitened mat.Dense
+	whitened.Mul(d.Inverse, mat.NewDense(n*e.Model.Bodies, d.SymmetricDim(), linalg.Flat(velocity)).T())
+	values := whitened.RawMatrix().Data
+	return floats.Dot(values, values) / float64(n), nil
+}
+
+// diffusionError is a fault that no step size can mend.
+type diffusionError struct {
+	time  float64
+	fault string
+}
+
+func (e diffusionError) Error() string {
+	return fmt.Sprintf("System.Diffusion at t = %.6g %s; it must be D = σσᵀ/2, symmetric and positive semi-definite", e.time, e.fault)
+}

@@ -1,0 +1,71 @@
+package flow
+
+import (
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// Engine holds the programs of one equation and score model. Each compiles at its first use.
+type Engine struct {
+	Equation
+	Model score.Model
+
+	backend  *backend.Backend
+	programs map[string]*device.Program
+	constant *Diffusion // D, once it is known not to depend on time
+}
+
+// NewEngine compiles nothing yet. Close the engine after use. It is not safe for concurrent use.
+func NewEngine(b *backend.Backend, equation Equation, model score.Model) *Engine {
+	return &Engine{Equation: equation, Model: model, backend: b, programs: map[string]*device.Program{}}
+}
+
+// Close releases the compiled code.
+func (e *Engine) Close() {
+	for _, program := range e.programs {
+		program.Close()
+	}
+	clear(e.programs)
+}
+
+func (e *Engine) run(name string, build func([]*graph.Node) []*graph.Node, inputs ...device.Array) []device.Array {
+	if e.programs[name] == nil {
+		e.programs[name] = device.NewProgram(e.backend.Backend, name, build)
+	}
+	return e.programs[name].Map(inputs...)
+}
+
+// blockSize is the number of samples whose features fit a CPU's cache, or keep a card busy.
+func (e *Engine) blockSize() int {
+	numbers := 2_500_000
+	if e.backend.OnGPU() {
+		numbers = 1 << 26
+	}
+	perSample := e.Model.Size()
+	if e.Model.Bodies > 1 {
+		perSample *= e.Dim
+	}
+	return max(16, numbers/perSample)
+}
+
+// FirstBlock is the number of samples in the first block of n.
+func (e *Engine) FirstBlock(n int) int { return n / device.BlockCount(n, e.blockSize()) }
+
+// Upload makes a state of points, a row each, and their log-densities, which may be nil.
+func (e *Engine) Upload(points mat.Matrix, logDensity []float64) device.Array {
+	n, _ := points.Dims()
+	var rows mat.Dense
+	rows.Augment(points, mat.NewDense(n, 1, logDensity))
+	return device.Split(&rows, e.blockSize())
+}
+
+// Download returns the first Dim rows of a state or rate, a row per sample, and its last row.
+func (e *Engine) Download(y device.Array) (*mat.Dense, []float64) {
+	rows := y.Join()
+	n, _ := rows.Dims()
+	return mat.DenseCopyOf(rows.Slice(0, n, 0, e.Dim)), mat.Col(nil, e.Dim, rows)
+}

@@ -1,0 +1,117 @@
+package flow
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+)
+
+// MaxSteps is the most steps that a run may need.
+const MaxSteps = 10_000_000
+
+// paceWindow is the number of steps over which a crawl is told from a short transient.
+const paceWindow = 1000
+
+// March carries a state through time, forwards or backwards.
+type March struct {
+	State
+	Steps, Rejected int
+
+	stepper   Stepper
+	tolerance float64
+	end       float64
+	control   rk.Controller
+	mark      float64 // the time paceWindow steps ago
+}
+
+// NewMarch starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
+// Free the march after use.
+func (e *Engine) NewMarch(stepper Stepper, tolerance, t, end float64, y device.Array) (*March, error) {
+	state, err := stepper.Start(t, y)
+	if err != nil {
+		return nil, err
+	}
+	// The first step moves the samples by a hundredth of a deviation.
+	size := min(math.Abs(end-t)/100, 0.01/e.norm(state.Scale, 1, []float64{1}, []device.Array{state.Rate}))
+	size = max(size, 100*resolution(t))
+	return &March{State: state, stepper: stepper, tolerance: tolerance, end: end, mark: t,
+		control: rk.Controller{Size: size, Order: stepper.Order()}}, nil
+}
+
+// resolution is the shortest step that float64 resolves at time t.
+func resolution(t float64) float64 { return max(1e-14*math.Abs(t), 1e-200) }
+
+// Step takes one step towards stop. After an error the state is still the last good one.
+func (m *March) Step(ctx context.Context, stop float64) error {
+	for {
+		if err := ctx.Err(); err != nil {
+			return fmt.Errorf("%w; allow more time, or lower Settings.Samples or Problem.T", err)
+		}
+		if m.tolerance == 0 {
+			next, _, err := m.stepper.Try(m.State, stop)
+			if err != nil {
+				return fmt.Errorf("%w; shorten the steps, or leave Settings.Step and Settings.Steps unset for adaptive ones", err)
+			}
+			m.accept(next)
+			return nil
+		}
+		to := m.control.Towards(m.Time, stop)
+		next, local, err := m.stepper.Try(m.State, to)
+		if _, fatal := errors.AsType[diffusionError](err); fatal {
+			return err
+		}
+		if err != nil {
+			local = math.NaN()
+		}
+		if m.control.Judge(math.Abs(to-m.Time), local/m.tolerance) {
+			m.accept(next)
+			return m.checkPace()
+		}
+		next.Free()
+		m.Rejected++
+		if !(m.control.Size > resolution(max(math.Abs(m.Time), 1e-100*math.Abs(m.end)))) {
+			return m.collapse(err)
+		}
+	}
+}
+
+func (m *March) accept(next State) {
+	m.Free()
+	m.State = next
+	m.Steps++
+}
+
+// checkPace refuses to crawl: it extrapolates from the last steps to the number still needed.
+func (m *March) checkPace() error {
+	if m.Steps%paceWindow != 0 {
+		return nil
+	}
+	needed := paceWindow * math.Abs((m.end-m.Time)/(m.Time-m.mark))
+	m.mark = m.Time
+	if needed > MaxSteps && m.Time != m.end {
+		return m.collapse(fmt.Errorf("the rest would take %.0e steps", needed))
+	}
+	return nil
+}
+
+func (m *March) collapse(cause error) error {
+	if cause == nil {
+		cause = errors.New("no step meets the tolerance")
+	}
+	return fmt.Errorf("the step collapsed to %.2g: %w. If the equation blows up or leaves its domain there, lower Problem.T or mend the drift; "+
+		"if it is only stiff, raise Settings.Tolerance or Settings.Ridge", m.control.Size, cause)
+}
+
+// Reach steps until the time is stop.
+func (m *March) Reach(ctx context.Context, stop float64) error {
+	for m.Time != stop {
+		if err := m.Step(ctx, stop); err != nil {
+			return err
+		}
+	}
+	return nil
+}

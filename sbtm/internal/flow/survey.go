@@ -1,0 +1,137 @@
+package flow
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// survey is the drift at a set of points.
+type survey struct {
+	rate     device.Array // [b; −∇·b]
+	jacobian device.Array // a stand-in unless the model uses it
+	moments  device.Array // per block; see blockMoments
+}
+
+func (s survey) free() { device.Free(s.rate, s.jacobian, s.moments) }
+
+// survey evaluates the drift at time t, at the positions of y plus shift, which is the same for every body.
+// Without derivatives, the last row of the rate is zero.
+func (e *Engine) survey(t float64, y device.Array, shift []float64, derivatives bool) survey {
+	bodies, q := e.Model.Bodies, e.Dim/e.Model.Bodies
+	if shift == nil {
+		shift = make([]float64, q)
+	}
+	parameters := device.Shared([]float64{t}, slices.Repeat(shift, bodies))
+	defer device.Free(parameters)
+	name := "drift"
+	if derivatives {
+		name = "drift and derivatives"
+	}
+	out := e.run(name, func(in []*graph.Node) []*graph.Node {
+		read := device.Read(in[0])
+		t, shift := read.Next(), read.Next(e.Dim, 1)
+		positions := graph.Add(device.Rows(in[1], 0, e.Dim), shift)
+		x := graph.Transpose(positions, 0, 1)
+		b := e.DriftAt(t, x)
+		last, jacobian := graph.ZerosLike(device.Rows(in[1], 0, 1)), graph.ZerosLike(t)
+		if derivatives {
+			divergence, full := e.Derivatives(t, x, b, e.Model.UsesJacobian())
+			last = graph.Neg(graph.Reshape(divergence, 1, -1))
+			if full != nil {
+				jacobian = full
+			}
+		}
+		drift := graph.Transpose(b, 0, 1)
+		rate := graph.Concatenate([]*graph.Node{drift, last}, 0)
+		return []*graph.Node{rate, jacobian, blockMoments(positions, drift, last, bodies)}
+	}, parameters, y)
+	return survey{out[0], out[1], out[2]}
+}
+
+// points returns what the score model needs of a state and its survey.
+func (e *Engine) points(y, rate, jacobian *graph.Node) score.Points {
+	return score.Points{
+		X:          device.Rows(y, 0, e.Dim),
+		Drift:      device.Rows(rate, 0, e.Dim),
+		Divergence: graph.Neg(graph.Reshape(device.Rows(rate, e.Dim, e.Dim+1), -1)),
+		Jacobian:   jacobian,
+	}
+}
+
+// Marked is the number of samples whose drift a Slope carries, to identify the system.
+const Marked = 3
+
+// blockMoments pools x and b [Dim, m] over the bodies. It packs the mean of (x, b), its covariance, the covariance
+// of the centroid, the mean of last, which only serves to show a NaN, and the drift at the first samples.
+// Each block is centred on its own mean, so a cloud far from the origin loses no digits.
+func blockMoments(x, b, last *graph.Node, bodies int) *graph.Node {
+	average := func(v *graph.Node) *graph.Node { // as a product, which XLA compiles and runs faster than a reduction
+		count := v.Shape().Dim(1)
+		return graph.MatMul(v, graph.BroadcastToDims(graph.ConstAs(v, 1/float64(count)), count, 1))
+	}
+	square := func(v *graph.Node) *graph.Node {
+		return graph.DivScalar(graph.Einsum("am,bm->ab", v, v), v.Shape().Dim(1))
+	}
+	q, m := x.Shape().Dim(0)/bodies, x.Shape().Dim(1)
+	both := graph.Concatenate([]*graph.Node{device.Pool(x, bodies), device.Pool(b, bodies)}, 0)
+	mean := average(both)
+	centred := graph.Sub(both, mean)
+	covariance := square(centred)
+	centroid := graph.Slice(covariance, graph.AxisRange(0, q), graph.AxisRange(0, q))
+	if bodies > 1 {
+		centroid = square(graph.ReduceMean(graph.Reshape(device.Rows(centred, 0, q), q, bodies, m), 1))
+	}
+	first := graph.SliceAxis(b, 1, graph.AxisRange(0, min(Marked, m)))
+	return device.Pack(mean, covariance, centroid, average(last), graph.Transpose(first, 0, 1))
+}
+
+// ErrNotFinite is the failure of a step that leaves the range of float64 or the domain of the drift.
+var ErrNotFinite = errors.New("the samples or their drift are no longer finite")
+
+// cloud pools the blocks' moments, leaving the diffusion unset, and gives the drift at the first samples.
+func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
+	q, n := e.Dim/e.Model.Bodies, float64(s.rate.Samples())
+	blocks, means := make([][]float64, len(s.moments)), make([]float64, 2*q)
+	for b := range blocks {
+		blocks[b] = s.moments.Block(b)
+		if !linalg.Finite(blocks[b]...) {
+			return score.Cloud{}, nil, ErrNotFinite
+		}
+		if !e.Model.Odd { // the mirror images cancel the means
+			floats.AddScaled(means, float64(s.rate.BlockSamples(b))/n, blocks[b][:2*q])
+		}
+	}
+	both, centroid := mat.NewSymDense(2*q, nil), mat.NewSymDense(q, nil)
+	for b, block := range blocks {
+		share, offset := float64(s.rate.BlockSamples(b))/n, floats.SubTo(make([]float64, 2*q), block[:2*q], means)
+		pool := func(total *mat.SymDense, covariance []float64) {
+			size, data := total.SymmetricDim(), total.RawSymmetric().Data
+			floats.AddScaled(data, share, covariance[:len(data)])
+			total.SymRankOne(total, share, mat.NewVecDense(size, offset[:size]))
+		}
+		pool(both, block[2*q:])
+		pool(centroid, block[2*q+4*q*q:])
+	}
+	cloud := score.Cloud{Mean: means[:q], DriftMean: means[q:], Covariance: both.SliceSym(0, q).(*mat.SymDense), Centroid: centroid,
+		DriftDeviation: linalg.Deviations(both)[q:]}
+	return cloud, blocks[0][2*q+5*q*q+1:], nil
+}
+
+// Probe returns the drift at time t for each row of points and, on request, its divergence.
+func (e *Engine) Probe(t float64, points mat.Matrix, derivatives bool) (drift *mat.Dense, divergence []float64) {
+	y := e.Upload(points, nil)
+	defer device.Free(y)
+	s := e.survey(t, y, nil, derivatives)
+	defer s.free()
+	drift, divergence = e.Download(s.rate)
+	floats.Scale(-1, divergence)
+	return drift, divergence
+}

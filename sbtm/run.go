@@ -1,0 +1,133 @@
+package sbtm
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"runtime"
+	"slices"
+	"sync"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// Run is the result of Solve or Simulate. Its methods are safe for concurrent use. Treat its fields as read-only.
+type Run struct {
+	// Snapshots are in time order.
+	Snapshots []Snapshot
+	Dynamics  Dynamics
+	// Settings are those of the run, with the defaults filled in.
+	Settings Settings
+	// Backend is "xla:cpu", "xla:cuda", "go", or the value of GOMLX_BACKEND.
+	Backend string
+	// Steps is the number of steps taken.
+	Steps int
+	// Warnings say what was less than ideal, and what to change.
+	Warnings []string
+
+	model   score.Model
+	history flow.History // empty but for the probability flow
+	marks   fingerprint
+
+	mu     sync.Mutex
+	system *System      // nil in a loaded run, until Attach
+	engine *flow.Engine // made at first need
+}
+
+// Final returns the last snapshot.
+func (r *Run) Final() Snapshot {
+	if r == nil || len(r.Snapshots) == 0 {
+		return Snapshot{Time: math.NaN(), Entropy: math.NaN(), EntropyRate: math.NaN(), Dissipation: math.NaN()}
+	}
+	return r.Snapshots[len(r.Snapshots)-1]
+}
+
+// At returns the state at any time of the run. Between snapshots it carries the earlier one forward, along the
+// recorded flow. For the SDE that takes fresh noise: the density is right, but the paths are not the run's own.
+func (r *Run) At(t float64) (snapshot Snapshot, err error) {
+	if t, err = r.within(t); err != nil {
+		return Snapshot{}, err
+	}
+	i, found := slices.BinarySearchFunc(r.Snapshots, t, func(s Snapshot, t float64) int { return cmp.Compare(s.Time, t) })
+	if found {
+		return r.Snapshots[i], nil
+	}
+	ctx, from := context.Background(), r.Snapshots[i-1]
+	err = r.withEngine(ctx, func(engine *flow.Engine) error {
+		stepper, tolerance := r.replay(engine, r.field(engine))
+		if r.Dynamics == SDE {
+			stepper = flow.NewStochasticHeun(engine, r.Settings.Seed, uint64(i))
+		}
+		march, err := engine.NewMarch(stepper, tolerance, from.Time, t, engine.Upload(from.Samples, from.logDensity))
+		if err != nil {
+			return err
+		}
+		defer func() { march.Free() }()
+		if err := march.Reach(ctx, t); err != nil {
+			return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
+		}
+		snapshot, err = observe(engine, march.State, r.Dynamics, false)
+		return err
+	})
+	return snapshot, err
+}
+
+// within checks that t lies in the run, and moves it onto a snapshot that it misses only by rounding.
+func (r *Run) within(t float64) (float64, error) {
+	if r == nil || len(r.Snapshots) == 0 {
+		return 0, errors.New("the run is empty; get one from Solve, Simulate or Load")
+	}
+	first, last := r.Snapshots[0].Time, r.Final().Time
+	for _, s := range r.Snapshots {
+		if s.Time == t {
+			return t, nil
+		}
+	}
+	for _, s := range r.Snapshots {
+		if math.Abs(s.Time-t) <= 1e-14*math.Abs(t) {
+			return s.Time, nil
+		}
+	}
+	if !(t > first && t < last) {
+		return 0, fmt.Errorf("t = %g is outside the run; ask for a time from %g to %g", t, first, last)
+	}
+	return t, nil
+}
+
+// withEngine calls use with the run's compiled graphs, which last as long as the run.
+func (r *Run) withEngine(ctx context.Context, use func(*flow.Engine) error) (err error) {
+	defer device.Catch(&err)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.system == nil {
+		return errors.New("a loaded run has only its snapshots; call run.Attach(system) first")
+	}
+	if r.engine == nil {
+		b, err := backend.Open(ctx)
+		if err != nil {
+			return err
+		}
+		r.engine = flow.NewEngine(b, r.system.equation(), r.model)
+		runtime.AddCleanup(r, (*flow.Engine).Close, r.engine)
+	}
+	return use(r.engine)
+}
+
+// field is the velocity that the run's samples followed.
+func (r *Run) field(engine *flow.Engine) flow.Field {
+	if r.Dynamics == Flow {
+		return engine.Recorded(r.history)
+	}
+	return engine.Drifting(true)
+}
+
+// replay returns an adaptive stepper along field, and the run's tolerance or, for a run of fixed steps, the default.
+func (r *Run) replay(engine *flow.Engine, field flow.Field) (flow.Stepper, float64) {
+	rule, tolerance := defaultStepping(r.Dynamics, r.model.Features)
+	return flow.RungeKutta{Engine: engine, Rule: tableaus[rule], Field: field}, cmp.Or(r.Settings.Tolerance, tolerance)
+}

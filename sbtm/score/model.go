@@ -1,0 +1,185 @@
+// Package score holds the models of the score s = ∇log ρ, and their exact fit.
+//
+// A model is linear in its coefficients, s = Σₖ θₖ φₖ(x), so the score-matching loss
+// E[sᵀDs + 2∇·(Ds)] is quadratic in θ and its minimum solves
+//
+//	(A + ridge) θ = −c,    Aₖₗ = E[φₖᵀ D φₗ],    cₖ = E[∇·(D φₖ)].
+//
+// The features φ take whitened coordinates, so they follow the cloud of samples. The polynomial ones
+// carry no ridge, which makes the sample mean and covariance evolve exactly as the SDE says.
+//
+// A fit has three parts: Frame on the host, Sums on the device, and Solve on the host. Score then evaluates it.
+// Package sbtm does all this; import score only to build a solver of your own.
+package score
+
+import (
+	"errors"
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/dtypes"
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// Model names a set of features. Equal models have equal features.
+type Model struct {
+	// Dim is the number of variables.
+	Dim int
+	// Bodies is the number of identical bodies that share them; 1 for a general system.
+	Bodies int
+	// Odd imposes s(−x) = −s(x).
+	Odd bool
+	// Features is about how many nonlinear features there are. With none the score is affine, as a Gaussian's is.
+	Features int
+	// Single computes features and their products in float32, which is twice as fast or more.
+	Single bool
+}
+
+// Cloud describes the samples at one time. With identical bodies it describes one body, pooled over all.
+// With an odd model it describes the samples together with their mirror images.
+type Cloud struct {
+	Mean, DriftMean []float64
+	Covariance      *mat.SymDense
+	Centroid        *mat.SymDense // the covariance of the mean over the bodies
+	DriftDeviation  []float64
+	Diffusion       *mat.SymDense
+}
+
+// Points are m points with the drift at each, all in float64.
+type Points struct {
+	X          *graph.Node // [Dim, m]
+	Drift      *graph.Node // [Dim, m]
+	Divergence *graph.Node // [m], of the drift
+	Jacobian   *graph.Node // [Dim, Dim, m], ∂bₖ/∂xₐ at [k, a]; only if UsesJacobian
+}
+
+// basis is one kind of features. Its graphs get z = W(x − mean) as [q, Bodies·m], with q = Dim/Bodies.
+type basis interface {
+	// counts gives the number of features, how many of them lead without a ridge, and the right-hand sides.
+	counts() (features, exact, sides int)
+	// frame gives the frameLength numbers that the graphs need of the cloud, beyond its mean and whitening.
+	frameLength() int
+	frame(cloud Cloud, whitening linalg.Root) ([]float64, error)
+	// affineSums gives A and c for one point, when there are no nonlinear features.
+	affineSums(cloud Cloud, whitening *mat.Dense, extra []float64) []float64
+	// design gives the features as blocks of rows [k, r], and c summed over the points as blocks [k, sides].
+	design(at view) (features, divergence []*graph.Node)
+	// evaluate gives s [Dim, m] and ∇·(Ds) [m] in float64, for θ [features, sides] and one body's D [q, q].
+	evaluate(at view, theta, diffusion *graph.Node) (score, divergence *graph.Node)
+}
+
+// view is a set of points seen from a frame.
+type view struct {
+	Points
+	z         *graph.Node // [q, Bodies·m], in the features' precision
+	whitening *graph.Node // W, [q, q]
+	extra     *graph.Node // what basis.frame returned
+}
+
+func (v view) narrow(x *graph.Node) *graph.Node { return graph.ConvertDType(x, v.z.DType()) }
+
+func widen(x *graph.Node) *graph.Node { return graph.ConvertDType(x, dtypes.Float64) }
+
+func (m Model) basis() basis {
+	if m.Bodies > 1 {
+		return newBodies(m)
+	}
+	return variables{m}
+}
+
+// UsesJacobian reports whether the graphs need Points.Jacobian.
+func (m Model) UsesJacobian() bool { return m.Bodies == 1 && m.Features > 0 && m.Dim <= maxJacobianDim }
+
+// DefaultFeatures is a good value of Features for n samples. With more, the fit starts to follow the samples' noise,
+// which shows as an entropy that creeps up.
+func (m Model) DefaultFeatures(n int) int {
+	features := max(1, n/40)
+	switch {
+	case m.Bodies > 1:
+		return min(features, 48*m.Dim/m.Bodies, 256)
+	case m.Odd: // each feature is a unit and its mirror image
+		return (min(features, 128) + 1) / 2
+	}
+	return min(features, 128)
+}
+
+// Size is the number of features.
+func (m Model) Size() int {
+	features, _, _ := m.basis().counts()
+	return features
+}
+
+// Lengths returns those of the results of Frame and Solve.
+func (m Model) Lengths() (frame, theta int) {
+	b, q := m.basis(), m.Dim/m.Bodies
+	features, _, sides := b.counts()
+	return q + q*q + b.frameLength(), features * sides
+}
+
+// Frame returns the parameters that place the features on the cloud. They begin with the cloud's mean.
+func (m Model) Frame(cloud Cloud) ([]float64, error) {
+	whitening, err := linalg.NewRoot(cloud.Covariance)
+	if err != nil || whitening.Singular {
+		return nil, errors.New("the samples no longer span all the variables")
+	}
+	extra, err := m.basis().frame(cloud, whitening)
+	return slices.Concat(cloud.Mean, linalg.Flat(whitening.Inverse), extra), err
+}
+
+// views returns the points as the features see them and, for an odd model, their mirror images.
+func (m Model) views(frame *graph.Node, p Points) []view {
+	q, parts := m.Dim/m.Bodies, device.Read(frame)
+	mean, whitening := parts.Next(q, 1), parts.Next(q, q)
+	z := graph.MatMul(whitening, graph.Sub(device.Pool(p.X, m.Bodies), mean))
+	if m.Single {
+		z = graph.ConvertDType(z, dtypes.Float32)
+	}
+	at := view{Points: p, z: z, whitening: whitening, extra: parts.Rest()}
+	if !m.Odd {
+		return []view{at}
+	}
+	mirror := at
+	mirror.z, mirror.Drift = graph.Neg(z), graph.Neg(p.Drift)
+	return []view{at, mirror}
+}
+
+// Sums returns the points' contribution to A and c, as one float64 vector. Add those of all blocks for Solve.
+func (m Model) Sums(frame *graph.Node, p Points) *graph.Node {
+	b, views := m.basis(), m.views(frame, p)
+	features, divergence := b.design(views[0])
+	if m.Odd { // φ(x) − φ(−x): the even features vanish
+		mirrorFeatures, mirrorDivergence := b.design(views[1])
+		for i := range features {
+			features[i] = graph.Sub(features[i], mirrorFeatures[i])
+		}
+		for i := range divergence {
+			divergence[i] = graph.Add(divergence[i], mirrorDivergence[i])
+		}
+	}
+	design := graph.Concatenate(features, 0)
+	return device.Pack(widen(graph.Einsum("kr,lr->kl", design, design)), graph.Concatenate(divergence, 0))
+}
+
+// AffineSums stands in for Sums if there are no nonlinear features: A and c then depend only on the cloud's moments.
+// It gives them for one point.
+func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
+	q := m.Dim / m.Bodies
+	return m.basis().affineSums(cloud, mat.NewDense(q, q, frame[q:q+q*q]), frame[q+q*q:])
+}
+
+// Score returns s [Dim, m] and ∇·(Ds) [m], for coefficients from Solve and one body's diffusion matrix.
+// For identical bodies, D must be the one the frame was made with, and s is known only where D acts.
+func (m Model) Score(frame, theta, diffusion *graph.Node, p Points) (score, divergence *graph.Node) {
+	b, views := m.basis(), m.views(frame, p)
+	features, _, sides := b.counts()
+	theta = graph.Reshape(theta, features, sides)
+	score, divergence = b.evaluate(views[0], theta, diffusion)
+	if m.Odd {
+		mirrorScore, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
+		return graph.Sub(score, mirrorScore), graph.Add(divergence, mirrorDivergence)
+	}
+	return score, divergence
+}

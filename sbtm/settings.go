@@ -1,0 +1,142 @@
+package sbtm
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// Settings control a run. Nil, and the zero value of each field, ask for the default.
+type Settings struct {
+	// Samples is the number of samples. Zero means 10 000.
+	Samples int
+	// Seed chooses the starting samples and the SDE's noise.
+	Seed uint64
+	// Times are the times of the snapshots, in increasing order; T0 and T are always added.
+	// Nil means 100 equal intervals or, with fixed steps, at most that many of the steps' own ends.
+	Times []float64
+
+	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a score with nonlinear features, where
+	// stability limits the step, and DormandPrince for an affine score or none, where accuracy does.
+	Rule Rule
+	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
+	// in standard deviations, and of a tenth of the error in log ρ. Zero means 1e-3 for a fitted score,
+	// which errs by more than that; 1e-4 for an affine score or none; and 3e-3 for the SDE, whose error averages out.
+	Tolerance float64
+	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
+	Step float64
+	// Steps lists the size of every step. They must add up to T − T0.
+	Steps []float64
+
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means one per 40 samples
+	// up to about 100, or none for a Linear system.
+	Features int
+	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5.
+	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
+	Ridge float64
+
+	// Progress, if not nil, is called at the start and after every step.
+	Progress func(Progress) `json:"-"`
+	// NoCache makes the run neither read nor write the cache.
+	NoCache bool `json:"-"`
+}
+
+// Rule is an explicit Runge-Kutta rule.
+type Rule int
+
+// The first three rules have no error estimate, and need Settings.Step or Settings.Steps.
+const (
+	Euler           Rule = iota + 1 // order 1
+	Heun                            // order 2
+	RK4                             // order 4
+	BogackiShampine                 // order 3
+	DormandPrince                   // order 5
+)
+
+var tableaus = map[Rule]rk.Tableau{
+	Euler: rk.Euler, Heun: rk.Heun, RK4: rk.RK4, BogackiShampine: rk.BogackiShampine, DormandPrince: rk.DormandPrince,
+}
+
+// Progress tells how far a run has come.
+type Progress struct {
+	Dynamics    Dynamics
+	T0, Time, T float64
+	Steps       int
+	Elapsed     time.Duration
+	// Cached is set in the only report of a run that came from the cache.
+	Cached bool
+	// Stopped is set in the last report of a run that failed.
+	Stopped  bool
+	Warnings []string
+}
+
+const (
+	maxDim      = sampling.MaxDim
+	maxFeatures = 2000
+	// maxSnapshotBytes keeps a mistyped Samples or Times from exhausting the memory.
+	maxSnapshotBytes = 16 << 30
+)
+
+func (s Settings) fixedSteps() bool { return s.Step != 0 || len(s.Steps) > 0 }
+
+func (s Settings) validate(dynamics Dynamics) error {
+	tableau, known := tableaus[s.Rule]
+	switch {
+	case s.Samples < 0:
+		return fmt.Errorf("Settings.Samples is %d; it must be positive, or zero for the default", s.Samples)
+	case s.Features < 0 || s.Features > maxFeatures:
+		return fmt.Errorf("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
+	case !known && s.Rule != 0:
+		return fmt.Errorf("Settings.Rule is %d; use sbtm.Euler, Heun, RK4, BogackiShampine or DormandPrince", s.Rule)
+	case dynamics == SDE && known && s.Rule != Heun:
+		return errors.New("the SDE always takes stochastic Heun steps; leave Settings.Rule unset")
+	case dynamics != SDE && known && tableau.Error == nil && !s.fixedSteps():
+		return errors.New("this Settings.Rule has no error estimate; set Settings.Step or Settings.Steps, or leave Rule unset")
+	case s.Step != 0 && len(s.Steps) > 0:
+		return errors.New("both Settings.Step and Settings.Steps are set; give one of them")
+	case s.Tolerance != 0 && s.fixedSteps():
+		return errors.New("Settings.Tolerance has no effect on fixed steps; unset it, or unset Step and Steps")
+	}
+	for i, value := range []float64{s.Tolerance, s.Step, s.Ridge} {
+		if value < 0 || !linalg.Finite(value) {
+			return fmt.Errorf("Settings.%s is %g; it must be positive and finite, or zero for the default", []string{"Tolerance", "Step", "Ridge"}[i], value)
+		}
+	}
+	return nil
+}
+
+// withDefaults fills in the zero fields that the run will use, and clears those it will not.
+func (s Settings) withDefaults(system System, model score.Model, dynamics Dynamics) Settings {
+	s.Samples = cmp.Or(s.Samples, 10_000)
+	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
+	s.Ridge = cmp.Or(s.Ridge, max(1/float64(s.Samples), 1e-5))
+	if s.Features == 0 && !system.Linear {
+		s.Features = model.DefaultFeatures(s.Samples)
+	}
+	if dynamics != Flow {
+		s.Features, s.Ridge = 0, 0
+	}
+	rule, tolerance := defaultStepping(dynamics, s.Features)
+	s.Rule = cmp.Or(s.Rule, rule)
+	if !s.fixedSteps() {
+		s.Tolerance = cmp.Or(s.Tolerance, tolerance)
+	}
+	return s
+}
+
+func defaultStepping(dynamics Dynamics, features int) (rule Rule, tolerance float64) {
+	switch {
+	case dynamics == SDE:
+		return Heun, 3e-3
+	case features == 0:
+		return DormandPrince, 1e-4
+	}
+	return BogackiShampine, 1e-3
+}

@@ -1,0 +1,126 @@
+package sbtm
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// Dynamics is the way a run moves its samples.
+type Dynamics int
+
+const (
+	// Flow is the probability flow dX/dt = b − D∇log ρ, which Solve follows.
+	Flow Dynamics = iota
+	// SDE is the stochastic equation itself. It has the flow's density, but gives only samples of it.
+	SDE
+	// NoiseFree is dX/dt = b.
+	NoiseFree
+)
+
+// String returns the name that figures and progress bars use.
+func (d Dynamics) String() string {
+	if d < Flow || d > NoiseFree {
+		return fmt.Sprintf("Dynamics(%d)", int(d))
+	}
+	return [...]string{"probability flow", "SDE", "noise-free"}[d]
+}
+
+// Solve solves the problem's Fokker-Planck equation by sequential SBTM, fitting the score exactly at every
+// Runge-Kutta stage. Settings may be nil.
+//
+// If the run fails on the way or ctx ends, Solve returns the run so far with the error.
+// A finished run goes to the cache, from which the same call gets it back.
+func Solve(ctx context.Context, problem Problem, settings *Settings) (*Run, error) {
+	return complete(ctx, problem, Flow, settings)
+}
+
+// Simulate is like Solve, but follows the SDE or the NoiseFree flow. The SDE takes stochastic Heun steps.
+func Simulate(ctx context.Context, problem Problem, dynamics Dynamics, settings *Settings) (*Run, error) {
+	if dynamics != SDE && dynamics != NoiseFree {
+		return nil, fmt.Errorf("cannot simulate %v; pass sbtm.SDE or sbtm.NoiseFree, or call Solve", dynamics)
+	}
+	return complete(ctx, problem, dynamics, settings)
+}
+
+// job is a checked request for a run, with the defaults filled in.
+type job struct {
+	problem  Problem
+	dynamics Dynamics
+	settings Settings
+	model    score.Model
+	stops    []stop
+	backend  *backend.Backend
+	warnings []string
+	began    time.Time
+}
+
+func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *Settings) (j job, err error) {
+	if settings == nil {
+		settings = &Settings{}
+	}
+	if err := problem.validate(); err != nil {
+		return job{}, err
+	}
+	if err := settings.validate(dynamics); err != nil {
+		return job{}, err
+	}
+	j = job{problem: problem, dynamics: dynamics, model: problem.model(), began: time.Now()}
+	j.model.Odd = j.model.Odd && dynamics == Flow
+	j.settings = settings.withDefaults(problem.System, j.model, dynamics)
+	if j.stops, err = j.settings.schedule(problem); err != nil {
+		return job{}, err
+	}
+	if j.backend, err = backend.Open(ctx); err != nil {
+		return job{}, err
+	}
+	j.model.Features = j.settings.Features
+	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
+	j.model.Single = j.model.Features > 0 && !j.backend.OnGPU()
+	j.warnings = append(j.warnings, j.backend.Warnings...)
+	if problem.System.Bodies > j.model.Bodies && j.model.Features > 0 {
+		j.warnings = append(j.warnings, "the start tells the bodies apart, so the score has general features, which resolve their "+
+			"interactions poorly; start all bodies alike, or compare the moments with those of Simulate")
+	}
+	return j, nil
+}
+
+// report completes p and passes it to the user.
+func (j job) report(p Progress) {
+	if j.settings.Progress != nil {
+		p.Dynamics, p.T0, p.T, p.Elapsed, p.Warnings = j.dynamics, j.problem.T0, j.problem.T, time.Since(j.began), j.warnings
+		j.settings.Progress(p)
+	}
+}
+
+func complete(ctx context.Context, problem Problem, dynamics Dynamics, settings *Settings) (run *Run, err error) {
+	defer device.Catch(&err)
+	j, err := newJob(ctx, problem, dynamics, settings)
+	if err != nil {
+		return nil, err
+	}
+	entry := j.cacheEntry()
+	if run := entry.load(j); run != nil && ctx.Err() == nil {
+		j.report(Progress{Time: problem.T, Steps: run.Steps, Cached: true})
+		return run, nil
+	}
+	solver, err := j.start()
+	if err != nil {
+		return nil, err
+	}
+	defer solver.Close()
+	for !solver.Done() {
+		if err := solver.Step(ctx); err != nil {
+			return solver.Run(), err
+		}
+	}
+	run = solver.Run()
+	if err := entry.save(run); err != nil {
+		run.Warnings = append(run.Warnings, fmt.Sprintf("the run was not cached: %v; set %s to a writable folder, or to off", err, cacheVariable))
+	}
+	return run, nil
+}

@@ -1,0 +1,173 @@
+package sbtm
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+)
+
+// Solver is a run in progress, for callers who drive the steps themselves. It is not safe for concurrent use.
+type Solver struct {
+	job
+	engine    *flow.Engine
+	march     *flow.March
+	mirrored  bool // only half the samples are carried; the rest are their mirror images
+	snapshots []Snapshot
+	history   flow.History
+	marks     fingerprint
+	closed    *Run // the result, once the device is released
+}
+
+// Init prepares what Solve does, and fits the score at T0. It does not use the cache. Close the solver after use.
+func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Solver, err error) {
+	defer device.Catch(&err)
+	j, err := newJob(ctx, problem, Flow, settings)
+	if err != nil {
+		return nil, err
+	}
+	return j.start()
+}
+
+func (j job) start() (solver *Solver, err error) {
+	s := &Solver{job: j, mirrored: j.model.Odd && j.settings.Samples%2 == 0}
+	j.report(Progress{Time: j.problem.T0})
+	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(), j.model)
+	defer func() {
+		if solver == nil {
+			s.release()
+			j.report(Progress{Time: j.problem.T0, Stopped: true})
+		}
+	}()
+	n, dim := j.settings.Samples, j.model.Dim
+	if size := j.model.Size(); j.model.Features > 0 && n*j.model.Bodies < 2*size {
+		return nil, fmt.Errorf("too few samples: %d cannot fit %d features; raise Settings.Samples to %d at the very least, or lower Settings.Features",
+			n, size, (2*size+j.model.Bodies-1)/j.model.Bodies)
+	}
+	x, logDensity, err := j.problem.Start.draw(n, j.settings.Seed, j.model)
+	if err != nil {
+		return nil, err
+	}
+	if s.mirrored {
+		n /= 2
+	}
+	firstBlock := mat.DenseCopyOf(x.Slice(0, s.engine.FirstBlock(n), 0, dim)) // so that the checks compile nothing more
+	if err := checkClaims(s.engine, j.problem, firstBlock, j.dynamics != SDE); err != nil {
+		return nil, err
+	}
+	y := s.engine.Upload(x.Slice(0, n, 0, dim), logDensity[:n])
+	if s.march, err = s.engine.NewMarch(s.stepper(), j.settings.Tolerance, j.problem.T0, j.problem.T, y); err != nil {
+		return nil, fmt.Errorf("cannot start at t = %g: %w", j.problem.T0, err)
+	}
+	if err := s.record(true); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+func (s *Solver) stepper() flow.Stepper {
+	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule]}
+	switch s.dynamics {
+	case SDE:
+		return flow.NewStochasticHeun(s.engine, s.settings.Seed, 0)
+	case NoiseFree:
+		rule.Field = s.engine.Drifting(true)
+	default:
+		rule.Field = s.engine.Fitted(s.settings.Ridge)
+	}
+	return rule
+}
+
+// Time is how far the run has come.
+func (s *Solver) Time() float64 { return s.march.Time }
+
+// Done reports whether the run has reached T.
+func (s *Solver) Done() bool { return len(s.stops) == 0 }
+
+// Step takes one Runge-Kutta step. After an error the solver still holds its last good state.
+func (s *Solver) Step(ctx context.Context) error {
+	if s.Done() || s.closed != nil {
+		return errors.New("the solver is done or closed; check Done before each Step, and Close last")
+	}
+	err := s.step(ctx)
+	s.report(Progress{Time: s.Time(), Steps: s.march.Steps, Stopped: err != nil})
+	if err != nil {
+		return fmt.Errorf("stopped at t = %.6g: %w", s.Time(), err)
+	}
+	return nil
+}
+
+func (s *Solver) step(ctx context.Context) (err error) {
+	defer device.Catch(&err)
+	next, before := s.stops[0], s.Time()
+	err = s.march.Step(ctx, next.time)
+	if s.Time() == before {
+		return err
+	}
+	arrived := s.Time() == next.time
+	if arrived {
+		s.stops = s.stops[1:]
+	}
+	return errors.Join(err, s.record(arrived && next.snapshot))
+}
+
+// record keeps the current fit, and on request a snapshot.
+func (s *Solver) record(snapshot bool) error {
+	if s.dynamics == Flow {
+		s.history = append(s.history, s.march.Fit)
+	}
+	if !snapshot {
+		return nil
+	}
+	now, mark, err := s.observe()
+	if err == nil {
+		s.snapshots, s.marks = append(s.snapshots, now), append(s.marks, mark)
+	}
+	return err
+}
+
+func (s *Solver) observe() (now Snapshot, mark []float64, err error) {
+	defer device.Catch(&err)
+	if now, err = observe(s.engine, s.march.State, s.dynamics, s.mirrored); err != nil {
+		return Snapshot{}, nil, err
+	}
+	mark, err = markOf(s.engine, now.Time, s.march.Drifts)
+	return now, mark, err
+}
+
+// Run returns the run so far. Its final snapshot is the solver's current state.
+func (s *Solver) Run() *Run {
+	if s.closed != nil {
+		return s.closed
+	}
+	settings := s.settings
+	settings.Progress = nil
+	run := &Run{
+		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Steps: s.march.Steps, Warnings: slices.Clone(s.warnings),
+		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clip(s.history), marks: slices.Clip(s.marks), system: &s.problem.System,
+	}
+	if run.Final().Time != s.Time() {
+		if now, mark, err := s.observe(); err == nil { // a state past saving leaves the last snapshot as the final one
+			run.Snapshots, run.marks = append(run.Snapshots, now), append(run.marks, mark)
+		}
+	}
+	return run
+}
+
+// Close releases the solver's device memory. Its runs stay usable.
+func (s *Solver) Close() {
+	s.closed = s.Run()
+	s.release()
+}
+
+func (s *Solver) release() {
+	if s.march != nil {
+		s.march.Free()
+	}
+	s.engine.Close()
+}

@@ -1,0 +1,127 @@
+package sbtm
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// claims tests what a system says of itself at some samples. A false claim would give a wrong answer silently.
+type claims struct {
+	engine      *flow.Engine
+	derivatives bool // whether the run uses the divergence
+	x           *mat.Dense
+	deviation   []float64
+	tolerance   float64 // relative
+}
+
+// checkClaims tests the system on x at the start, and at a time that is unlikely to be special.
+func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives bool) error {
+	c := claims{engine: engine, derivatives: derivatives, x: x, deviation: linalg.Deviations(p.Start.covariance), tolerance: 1e-8}
+	for a, deviation := range c.deviation {
+		c.tolerance = max(c.tolerance, 1e-13*math.Abs(p.Start.mean[a])/deviation)
+	}
+	later := p.T0 + (p.T-p.T0)/math.E
+	for _, t := range []float64{p.T0, later} {
+		drift, divergence := engine.Probe(t, x, derivatives)
+		if !linalg.Finite(drift.RawMatrix().Data...) || !linalg.Finite(divergence...) {
+			if t == later { // the samples may be elsewhere by then
+				continue
+			}
+			return fmt.Errorf("System.Drift or its divergence is NaN or infinite at a starting sample, at t = %g; "+
+				"check the parameters, and that the start lies in the drift's domain", t)
+		}
+		if err := c.check(p.System, t, drift); err != nil {
+			return err
+		}
+		if t == later && derivatives && p.System.Divergence != nil && !c.isDivergence(t, drift, divergence) {
+			return errors.New("System.Divergence disagrees with finite differences of System.Drift; mend it, or leave it nil")
+		}
+	}
+	return nil
+}
+
+func (c claims) check(system System, t float64, drift *mat.Dense) error {
+	n, dim := c.x.Dims()
+	alone := func(m *mat.Dense, i, j int) float64 { return m.At(min(i, 1), j) }
+	if !c.commutes(t, drift, alone) {
+		return errors.New("System.Drift mixes its rows; each is a separate sample, and mean-field drifts are not supported")
+	}
+	mirror := func(m *mat.Dense, i, j int) float64 { return -m.At(i, j) }
+	if c.engine.Model.Odd && !c.commutes(t, drift, mirror) {
+		return errors.New("System.Odd is set, but b(−x) is not −b(x); unset it")
+	}
+	between := func(m *mat.Dense, i, j int) float64 { return 0.3*m.At(i, j) + 0.7*m.At((i+1)%n, j) }
+	if system.Linear && !c.commutes(t, drift, between) {
+		return errors.New("System.Linear is set, but the drift is not affine in x; unset it")
+	}
+	if bodies := c.engine.Model.Bodies; bodies > 1 { // a rotation and a swap generate every permutation
+		q := dim / bodies
+		rotate := func(m *mat.Dense, i, j int) float64 { return m.At(i, (j+q)%dim) }
+		swap := func(m *mat.Dense, i, j int) float64 {
+			if j < 2*q {
+				j = (j + q) % (2 * q)
+			}
+			return m.At(i, j)
+		}
+		if !c.commutes(t, drift, rotate) || !c.commutes(t, drift, swap) {
+			return errors.New("System.Bodies is set, but the drift tells the bodies apart; lay them out as x₁, y₁, x₂, y₂, …, or unset it")
+		}
+	}
+	return nil
+}
+
+// commutes reports whether b(Tx) = T b(x), for the map T whose entries transform gives.
+func (c claims) commutes(t float64, drift *mat.Dense, transform func(m *mat.Dense, i, j int) float64) bool {
+	apply := func(m *mat.Dense) *mat.Dense {
+		var image mat.Dense
+		image.Apply(func(i, j int, _ float64) float64 { return transform(m, i, j) }, m)
+		return &image
+	}
+	got, _ := c.engine.Probe(t, apply(c.x), c.derivatives)
+	return sameColumns(got, apply(drift), c.tolerance)
+}
+
+// sameColumns compares two matrices of one shape, relative to the size of each column.
+func sameColumns(a, b *mat.Dense, tolerance float64) bool {
+	_, columns := a.Dims()
+	for j := range columns {
+		u, v := mat.Col(nil, j, a), mat.Col(nil, j, b)
+		if !(floats.Distance(u, v, 1) <= tolerance*floats.Norm(v, 1)) {
+			return false
+		}
+	}
+	return true
+}
+
+// isDivergence compares divergence with central differences of the drift, at the first few samples.
+func (c claims) isDivergence(t float64, drift *mat.Dense, divergence []float64) bool {
+	n, dim := c.x.Dims()
+	tested := min(n, 8)
+	nudged := mat.NewDense((2*tested*dim+n-1)/n*n, dim, nil) // rows come in pairs, left and right; probes have n rows
+	rows, _ := nudged.Dims()
+	for row := range rows {
+		i, a := row/2/dim%tested, row/2%dim
+		nudged.SetRow(row, c.x.RawRowView(i))
+		nudged.RawRowView(row)[a] += 1e-4 * c.deviation[a] * float64(2*(row%2)-1)
+	}
+	drifts := mat.NewDense(rows, dim, nil)
+	for first := 0; first < rows; first += n {
+		b, _ := c.engine.Probe(t, nudged.Slice(first, first+n, 0, dim), true)
+		drifts.Slice(first, first+n, 0, dim).(*mat.Dense).Copy(b)
+	}
+	differences, allowed := make([]float64, tested), 0.0
+	for pair := range tested * dim {
+		i, a := pair/dim, pair%dim
+		slope := (drifts.At(2*pair+1, a) - drifts.At(2*pair, a)) / (nudged.At(2*pair+1, a) - nudged.At(2*pair, a))
+		differences[i] += slope
+		allowed += 1e-4*math.Abs(slope) + 10*c.tolerance*math.Abs(drift.At(i, a))/c.deviation[a]
+	}
+	return !(floats.Distance(differences, divergence[:tested], 1) > allowed) // a difference across the domain's edge proves nothing
+}

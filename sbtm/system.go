@@ -1,0 +1,95 @@
+package sbtm
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// System is the Itô equation dX = b(t, X) dt + σ(t) dW, written as GoMLX graph functions in float64.
+// In all of them t is a scalar and x is [m, Dim], a row per sample.
+//
+// Bodies, Odd and Linear state structure that the score model exploits. They are checked on the starting samples.
+type System struct {
+	// Dim is the number of variables, at most 1000.
+	Dim int
+	// Drift returns b as [m, Dim]. It must be continuous in x, and treat each row on its own.
+	Drift func(t, x *graph.Node) *graph.Node
+	// Diffusion returns D = σσᵀ/2 as a scalar, a diagonal [Dim] or a matrix [Dim, Dim]. It may be singular.
+	Diffusion Diffusion
+	// Divergence returns ∇·b as [m]. If nil, it comes from Drift by differentiation, in Dim passes.
+	Divergence func(t, x *graph.Node) *graph.Node
+
+	// Bodies, if above one, says that the variables are those of so many identical bodies, laid out
+	// x₁, y₁, x₂, y₂, …, each with its own noise. It is used if the start treats the bodies alike too.
+	Bodies int
+	// Odd says that b(t, −x) = −b(t, x). It is used if the start is centred on the origin.
+	Odd bool
+	// Linear says that b is affine in x, so that a Gaussian stays Gaussian and an affine score is exact.
+	Linear bool
+}
+
+// Diffusion gives the diffusion at time t; see System.
+type Diffusion func(t *graph.Node) *graph.Node
+
+// ScalarDiffusion returns the constant diffusion D = d·I.
+func ScalarDiffusion(d float64) Diffusion {
+	return func(t *graph.Node) *graph.Node { return graph.Const(t.Graph(), d) }
+}
+
+// DiagonalDiffusion returns a constant diffusion with one value per variable. Zero is a variable without noise.
+func DiagonalDiffusion(d ...float64) Diffusion {
+	d = slices.Clone(d)
+	return func(t *graph.Node) *graph.Node {
+		if len(d) == 0 {
+			panic(device.Mistakef("DiagonalDiffusion got no values; give one per variable"))
+		}
+		return graph.Const(t.Graph(), d)
+	}
+}
+
+// MatrixDiffusion returns a constant diffusion matrix, which must be symmetric and positive semi-definite.
+func MatrixDiffusion(d mat.Matrix) Diffusion {
+	copied := copyMatrix(d)
+	return func(t *graph.Node) *graph.Node {
+		if copied == nil {
+			panic(device.Mistakef("MatrixDiffusion got no matrix; give a square one with a row per variable"))
+		}
+		rows, columns := copied.Dims()
+		return graph.Reshape(graph.Const(t.Graph(), linalg.Flat(copied)), rows, columns)
+	}
+}
+
+// copyMatrix returns nil for a matrix that is nil or empty.
+func copyMatrix(m mat.Matrix) (copied *mat.Dense) {
+	defer func() { _ = recover() }() // a nil pointer inside the interface
+	if rows, columns := m.Dims(); rows*columns == 0 {
+		return nil
+	}
+	return mat.DenseCopyOf(m)
+}
+
+func (s System) validate() error {
+	switch {
+	case s.Dim < 1 || s.Dim > maxDim:
+		return fmt.Errorf("System.Dim is %d; set it to the number of variables, from 1 to %d", s.Dim, maxDim)
+	case s.Drift == nil:
+		return errors.New("System.Drift is nil; give the drift as a graph function")
+	case s.Diffusion == nil:
+		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1)")
+	case s.Bodies < 0 || s.Bodies > 0 && s.Dim%s.Bodies != 0:
+		return fmt.Errorf("System.Bodies is %d; it must divide the %d variables, or be zero", s.Bodies, s.Dim)
+	}
+	return nil
+}
+
+func (s System) equation() flow.Equation {
+	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion}
+}
