@@ -93,10 +93,15 @@ func setUp(ctx context.Context, root string) (*jupyter, error) {
 	}
 	defer lock.Close()
 
+	flags, err := output(exec.CommandContext(ctx, "go", "env", "GOFLAGS"))
+	if err != nil {
+		return nil, err
+	}
+	flags = strings.TrimSpace("-ldflags=-s " + flags) // a cell links faster without debugging information
 	venv := filepath.Join(folder, "venv")
 	j := &jupyter{root: root, bin: filepath.Join(venv, "bin")}
 	j.env = append(os.Environ(),
-		"PATH="+j.bin+string(os.PathListSeparator)+os.Getenv("PATH"), "GOBIN="+j.bin, "GOWORK=", "PYTHONPATH=", "PIP_USER=no",
+		"PATH="+j.bin+string(os.PathListSeparator)+os.Getenv("PATH"), "GOBIN="+j.bin, "GOWORK=", "GOFLAGS="+flags, "PYTHONPATH=", "PIP_USER=no",
 		"JUPYTER_DATA_DIR="+data, "JUPYTER_CONFIG_DIR="+filepath.Join(data, "config"), "JUPYTER_RUNTIME_DIR="+filepath.Join(data, "runtime"),
 		"JUPYTER_PATH=", "JUPYTER_PREFER_ENV_PATH=0", "IPYTHONDIR="+filepath.Join(data, "ipython"))
 	if err := j.installOnce(ctx, venv); err != nil {

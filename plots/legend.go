@@ -1,14 +1,37 @@
 package plots
 
 import (
+	"slices"
+
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
-const markWidth = 20 * vg.Length(1)
+const markWidth vg.Length = 16
 
 func (e entry) width() vg.Length {
 	return markWidth + gap/2 + textStyle(labelSize).Width(e.label) + 2*gap
+}
+
+// legendOf returns one entry for each label: the methods first, then the rest as they appear.
+func legendOf(panels []*axes) (entries []entry) {
+	for _, a := range panels {
+		for _, e := range a.legend {
+			if e.label != "" && !slices.ContainsFunc(entries, func(seen entry) bool { return seen.label == e.label }) {
+				entries = append(entries, e)
+			}
+		}
+	}
+	rank := func(e entry) int {
+		if slices.Contains([]string{sbtm.Flow.String(), sbtm.SDE.String(), sbtm.NoiseFree.String()}, e.label) {
+			return 0
+		}
+		return 1
+	}
+	slices.SortStableFunc(entries, func(a, b entry) int { return rank(a) - rank(b) })
+	return entries
 }
 
 // wrapLegend fills rows of the given width.

@@ -46,22 +46,20 @@ func textStyle(size font.Length) text.Style {
 func newAxes(title, x, y string, shape float64) *axes {
 	p := plot.New()
 	p.BackgroundColor = nil
-	p.Title.Text, p.X.Label.Text, p.Y.Label.Text = title, x, y
-	p.Title.TextStyle.Font, p.Title.Padding = textStyle(labelSize).Font, 3
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Label.TextStyle.Font, axis.Tick.Label.Font = textStyle(labelSize).Font, textStyle(tickSize).Font
-		axis.Padding, axis.Tick.Length, axis.Label.Padding = 0, 3, 2
+		axis.Tick.Label.Font = textStyle(tickSize).Font
+		axis.Padding, axis.Tick.Length = 0, 3
 		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}
-	return &axes{Plot: p, shape: shape}
+	return &axes{Plot: p, title: title, x: x, y: y, shape: shape}
 }
 
-// roundTicks puts three to six ticks at multiples of 1, 2 or 5 times a power of ten.
+// roundTicks puts two to seven ticks at multiples of 1, 2 or 5 times a power of ten.
 func roundTicks(low, high float64) (ticks []plot.Tick) {
-	power := math.Floor(math.Log10((high - low) / 5.5))
+	power := math.Floor(math.Log10((high - low) / 6))
 	step := math.Pow(10, power)
 	for _, factor := range []float64{2, 2.5, 2} {
-		if (high-low)/step > 5.5 {
+		if (high-low)/step > 6.01 {
 			step *= factor
 		}
 	}
@@ -84,13 +82,15 @@ func roundTicks(low, high float64) (ticks []plot.Tick) {
 	return ticks
 }
 
+var superscript = strings.NewReplacer("-", "⁻", "0", "⁰", "1", "¹", "2", "²", "3", "³", "4", "⁴", "5", "⁵", "6", "⁶", "7", "⁷", "8", "⁸", "9", "⁹")
+
 // decadeTicks labels at most six powers of ten.
 func decadeTicks(low, high float64) (ticks []plot.Tick) {
 	first, last := int(math.Ceil(math.Log10(low)-1e-9)), int(math.Floor(math.Log10(high)+1e-9))
 	every := (last-first)/6 + 1
 	for power := first; power <= last; power++ {
 		if power%every == 0 {
-			ticks = append(ticks, plot.Tick{Value: min(max(math.Pow10(power), low), high), Label: strings.ReplaceAll("1e"+strconv.Itoa(power), "-", "−")})
+			ticks = append(ticks, plot.Tick{Value: min(max(math.Pow10(power), low), high), Label: "10" + superscript.Replace(strconv.Itoa(power))})
 		}
 	}
 	return ticks

@@ -82,18 +82,11 @@ func (r *Run) within(t float64) (float64, error) {
 	if r == nil || len(r.Snapshots) == 0 {
 		return 0, errors.New("the run is empty; get one from Solve, Simulate or Load")
 	}
-	first, last := r.Snapshots[0].Time, r.Final().Time
-	for _, s := range r.Snapshots {
-		if s.Time == t {
-			return t, nil
-		}
+	nearest := slices.MinFunc(r.Snapshots, func(a, b Snapshot) int { return cmp.Compare(math.Abs(a.Time-t), math.Abs(b.Time-t)) }).Time
+	if math.Abs(nearest-t) <= 1e-14*math.Abs(nearest) {
+		return nearest, nil
 	}
-	for _, s := range r.Snapshots {
-		if math.Abs(s.Time-t) <= 1e-14*math.Abs(t) {
-			return s.Time, nil
-		}
-	}
-	if !(t > first && t < last) {
+	if first, last := r.Snapshots[0].Time, r.Final().Time; !(t > first && t < last) {
 		return 0, fmt.Errorf("t = %g is outside the run; ask for a time from %g to %g", t, first, last)
 	}
 	return t, nil

@@ -40,6 +40,9 @@ func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives bool)
 		if err := c.check(p.System, t, drift); err != nil {
 			return err
 		}
+		if derivatives && !p.System.Linear && c.jumps(t, drift) {
+			return errors.New("System.Drift jumps, which puts a delta function in the divergence; smooth the jump, as tanh(x/ε) does sign(x)")
+		}
 		if t == later && derivatives && p.System.Divergence != nil && !c.isDivergence(t, drift, divergence) {
 			return errors.New("System.Divergence disagrees with finite differences of System.Drift; mend it, or leave it nil")
 		}
@@ -98,6 +101,48 @@ func sameColumns(a, b *mat.Dense, tolerance float64) bool {
 		}
 	}
 	return true
+}
+
+// jumps looks for a discontinuity between each sample and the next. It halves the segment again and again,
+// keeping the half over which the drift changes more. Only a jump survives that.
+func (c claims) jumps(t float64, drift *mat.Dense) bool {
+	n, dim := c.x.Dims()
+	scale := make([]float64, dim)
+	for a := range scale {
+		scale[a] = linalg.Reciprocal(floats.Norm(mat.Col(nil, a, drift), 1) / float64(n))
+	}
+	change := func(from, to []float64) (largest float64) {
+		for a := range scale {
+			largest = max(largest, math.Abs(to[a]-from[a])*scale[a])
+		}
+		return largest
+	}
+	ends := [2]*mat.Dense{mat.DenseCopyOf(c.x), mat.NewDense(n, dim, nil)}
+	drifts := [2]*mat.Dense{mat.DenseCopyOf(drift), mat.NewDense(n, dim, nil)}
+	for i := range n {
+		ends[1].SetRow(i, c.x.RawRowView((i+1)%n))
+		drifts[1].SetRow(i, drift.RawRowView((i+1)%n))
+	}
+	var middle mat.Dense
+	for range 32 {
+		middle.Add(ends[0], ends[1])
+		middle.Scale(0.5, &middle)
+		b, _ := c.engine.Probe(t, &middle, true)
+		for i := range n {
+			end := 0
+			if change(drifts[0].RawRowView(i), b.RawRowView(i)) > change(b.RawRowView(i), drifts[1].RawRowView(i)) {
+				end = 1
+			}
+			ends[end].SetRow(i, middle.RawRowView(i))
+			drifts[end].SetRow(i, b.RawRowView(i))
+		}
+	}
+	for i := range n {
+		if change(drifts[0].RawRowView(i), drifts[1].RawRowView(i)) > 0.01 {
+			return true
+		}
+	}
+	return false
 }
 
 // isDivergence compares divergence with central differences of the drift, at the first few samples.

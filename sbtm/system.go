@@ -8,7 +8,6 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
@@ -49,7 +48,7 @@ func DiagonalDiffusion(d ...float64) Diffusion {
 	d = slices.Clone(d)
 	return func(t *graph.Node) *graph.Node {
 		if len(d) == 0 {
-			panic(device.Mistakef("DiagonalDiffusion got no values; give one per variable"))
+			panic("DiagonalDiffusion got no values; give one per variable")
 		}
 		return graph.Const(t.Graph(), d)
 	}
@@ -60,7 +59,7 @@ func MatrixDiffusion(d mat.Matrix) Diffusion {
 	copied := copyMatrix(d)
 	return func(t *graph.Node) *graph.Node {
 		if copied == nil {
-			panic(device.Mistakef("MatrixDiffusion got no matrix; give a square one with a row per variable"))
+			panic("MatrixDiffusion got no matrix; give a square one with a row per variable")
 		}
 		rows, columns := copied.Dims()
 		return graph.Reshape(graph.Const(t.Graph(), linalg.Flat(copied)), rows, columns)

@@ -46,8 +46,6 @@ func Open(ctx context.Context) (*Backend, error) {
 	if b := opened[request]; b != nil {
 		return b, nil
 	}
-	// GoMLX's installer needs GitHub, and fails without it even when a good plugin is at hand.
-	xla.EnableAutoInstall(false)
 	b, err := machine{hasGPU: installer.HasNvidiaGPU, cuda: cudaConfig, cpu: cpuConfig}.choose(ctx, request)
 	if err != nil {
 		return nil, err
@@ -110,6 +108,8 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 			b, err = nil, fmt.Errorf("%v", cause)
 		}
 	}()
+	// GoMLX's installer needs GitHub, and fails without it even when a good plugin is at hand.
+	xla.EnableAutoInstall(false)
 	config := label
 	switch label {
 	case "xla":
@@ -123,9 +123,9 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 		return nil, err
 	}
 	var inner backends.Backend
-	if label == "xla:cpu" {
+	if plugin, isXLA := strings.CutPrefix(config, "xla:"); isXLA && label == "xla:cpu" {
 		// By default the plugin poses as four devices and starts a thread for each, which crowds a smaller machine.
-		inner, err = xla.NewWithOptions(strings.TrimPrefix(config, "xla:"), pjrt.NamedValuesMap{"cpu_device_count": int64(1)})
+		inner, err = xla.NewWithOptions(plugin, pjrt.NamedValuesMap{"cpu_device_count": int64(1)})
 	} else {
 		inner, err = backends.NewWithConfig(config)
 	}

@@ -116,7 +116,7 @@ func (r *Reader) Floats(name string, want ...int) (values []float64, shape []int
 	}
 	defer entry.Close()
 	shape, count := header.Descr.Shape, 1.0
-	fits := header.Descr.Type == "<f8" && !header.Descr.Fortran && len(shape) == len(want)
+	fits := strings.Trim(header.Descr.Type, "'") == "<f8" && !header.Descr.Fortran && len(shape) == len(want)
 	for axis, length := range shape {
 		fits = fits && length >= 0 && (want[axis] < 0 || want[axis] == length)
 		count *= float64(length)

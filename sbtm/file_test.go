@@ -1,0 +1,131 @@
+package sbtm_test
+
+import (
+	"archive/zip"
+	"bytes"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/physics"
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+func save(t *testing.T, run *sbtm.Run) string {
+	t.Helper()
+	path := filepath.Join(t.TempDir(), "a run.npz")
+	if err := run.Save(path); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+// describe prints all that a run shows, to full precision.
+func describe(run *sbtm.Run) string {
+	text := fmt.Sprintln(run.Dynamics, run.Settings, run.Backend, run.Steps, run.Warnings)
+	for _, s := range run.Snapshots {
+		text += fmt.Sprintln(s.Time, s.Entropy, s.EntropyRate, s.Dissipation, s.Samples.RawMatrix().Data)
+	}
+	return text
+}
+
+func TestSaveLoadAttach(t *testing.T) {
+	settings := &sbtm.Settings{Samples: 200, Seed: 1<<63 + 1, Times: []float64{0.05}}
+	for name, c := range map[string]struct {
+		problem  sbtm.Problem
+		dynamics sbtm.Dynamics
+	}{"odd": {shortSwimmer(), sbtm.Flow}, "bodies": {fewSpheres(), sbtm.Flow}, "SDE": {shortSwimmer(), sbtm.SDE}, "noise-free": {shortSwimmer(), sbtm.NoiseFree}} {
+		t.Run(name, func(t *testing.T) {
+			run, err := sbtm.Simulate(t.Context(), c.problem, c.dynamics, settings)
+			if c.dynamics == sbtm.Flow {
+				wantError(t, err, "call Solve")
+				run = must(sbtm.Solve(t.Context(), c.problem, settings))
+			}
+			loaded := must(sbtm.Load(save(t, run)))
+			if describe(loaded) != describe(run) {
+				t.Fatal("the loaded run differs")
+			}
+			_, err = loaded.At(0.07)
+			wantError(t, err, "Attach")
+			if err := loaded.Attach(c.problem.System); err != nil {
+				t.Fatal(err)
+			}
+			got, want := must(loaded.At(0.07)), must(run.At(0.07))
+			if !mat.Equal(got.Samples, want.Samples) || fmt.Sprint(got.Entropy) != fmt.Sprint(want.Entropy) {
+				t.Error("the loaded run differs between snapshots")
+			}
+		})
+	}
+}
+
+func TestAttachRefusesAnotherSystem(t *testing.T) {
+	loaded := must(sbtm.Load(save(t, must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 100, Times: []float64{0.5}})))))
+	hotter, faster := physics.Swimmer(), physics.Swimmer()
+	hotter.Temperature = 1.001
+	faster.Damping, faster.Temperature = 0.2, 0.5 // the same diffusion
+	wantError(t, loaded.Attach(hotter.Problem().System), "differs")
+	wantError(t, loaded.Attach(faster.Problem().System), "differs")
+	wantError(t, loaded.Attach(fewSpheres().System), "6 variables")
+}
+
+// edited returns the archive with one entry changed.
+func edited(archive []byte, name string, edit func([]byte) []byte) []byte {
+	var out bytes.Buffer
+	w := zip.NewWriter(&out)
+	for _, file := range must(zip.NewReader(bytes.NewReader(archive), int64(len(archive)))).File {
+		data := must(io.ReadAll(must(file.Open())))
+		if file.Name == name {
+			data = edit(data)
+		}
+		must(must(w.CreateHeader(&zip.FileHeader{Name: file.Name})).Write(data))
+	}
+	return must(out.Bytes, w.Close())()
+}
+
+func TestLoadRefusesBadFiles(t *testing.T) {
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
+	path := save(t, run)
+	good := must(os.ReadFile(path))
+	load := func(data []byte) (*sbtm.Run, error) {
+		if err := os.WriteFile(path, data, 0o600); err != nil {
+			t.Fatal(err)
+		}
+		return sbtm.Load(path)
+	}
+	replace := func(from, to string) func([]byte) []byte {
+		return func(data []byte) []byte { return bytes.Replace(data, []byte(from), []byte(to), 1) }
+	}
+	for words, data := range map[string][]byte{
+		"not a whole run file": good[:len(good)/2],
+		"not a valid zip":      []byte("t,x\n0,1\n"),
+		"newer scoreflow":      edited(good, "format_version.npy", replace("\xf0\x3f", "\x00\x40")),
+		"more than the file":   edited(good, "samples.npy", replace("(2, 10, 2,), }          ", "(20000000000, 10, 2,), }")),
+		"no possible run":      edited(good, "header.npy", replace(`"Bodies":1`, `"Bodies":0`)),
+	} {
+		_, err := load(data)
+		wantError(t, err, words)
+	}
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 300 { // a changed byte is caught, unless it is one that carries nothing
+		data := bytes.Clone(good)
+		data[random.IntN(len(data))] ^= byte(1 + random.IntN(255))
+		if loaded, err := load(data); err == nil && describe(loaded) != describe(run) {
+			t.Fatal("a damaged file loaded as a different run")
+		}
+	}
+}
+
+func TestFailedSaveKeepsTheOldFile(t *testing.T) {
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
+	path := save(t, run)
+	wantError(t, new(sbtm.Run).Save(path), "cannot save")
+	must(sbtm.Load(path))
+	if entries := must(os.ReadDir(filepath.Dir(path))); len(entries) != 1 {
+		t.Errorf("the folder holds %v", entries)
+	}
+}

@@ -1,0 +1,95 @@
+package sbtm_test
+
+import (
+	"math"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/physics"
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+func TestMain(m *testing.M) {
+	if os.Getenv(childVariable) == "" {
+		if err := os.Setenv("SCOREFLOW_CACHE", "off"); err != nil {
+			panic(err)
+		}
+	}
+	m.Run()
+}
+
+// must stops the tests at an error that no test expects.
+func must[T any](value T, err error) T {
+	if err != nil {
+		panic(err)
+	}
+	return value
+}
+
+func near(t *testing.T, name string, got, want, tolerance float64) {
+	t.Helper()
+	if !(math.Abs(got-want) <= tolerance) {
+		t.Errorf("%s = %.8g, want %.8g ± %g", name, got, want, tolerance)
+	}
+}
+
+// gap is the largest difference between entries.
+func gap(a, b mat.Matrix) float64 {
+	var d mat.Dense
+	d.Sub(a, b)
+	worst := 0.0
+	for _, v := range d.RawMatrix().Data {
+		worst = max(worst, math.Abs(v))
+	}
+	return worst
+}
+
+func vector(v []float64) mat.Matrix { return mat.NewVecDense(len(v), v) }
+
+func wantError(t *testing.T, err error, words ...string) {
+	t.Helper()
+	for _, word := range words {
+		if err == nil || !strings.Contains(err.Error(), word) {
+			t.Errorf("the error is %v; want one that says %q", err, word)
+		}
+	}
+}
+
+// rotating is a driven linear problem with nothing special about it.
+func rotating() physics.OrnsteinUhlenbeck {
+	return physics.OrnsteinUhlenbeck{
+		Stiffness: mat.NewDense(2, 2, []float64{1, 2, -1.5, 0.8}), Diffusion: mat.NewDense(2, 2, []float64{0.5, 0.2, 0.2, 0.3}),
+		Centre: []float64{0.3, 0}, Cosine: []float64{1, 0}, Sine: []float64{0, 0.5}, Frequency: 2,
+		Mean: []float64{1, -1}, Covariance: mat.NewDense(2, 2, []float64{0.4, -0.1, -0.1, 0.3}), T: 1,
+	}
+}
+
+// line is a problem in one variable.
+func line(drift func(t, x *graph.Node) *graph.Node, diffusion, mean, deviation, end float64) sbtm.Problem {
+	return sbtm.Problem{
+		System: sbtm.System{Dim: 1, Drift: drift, Diffusion: sbtm.ScalarDiffusion(diffusion)},
+		Start:  sbtm.Normal([]float64{mean}, deviation), T: end,
+	}
+}
+
+func relax(_, x *graph.Node) *graph.Node { return graph.Neg(x) }
+
+func doubleWell(_, x *graph.Node) *graph.Node {
+	return graph.MulScalar(graph.Mul(x, graph.OneMinus(graph.Square(x))), 4)
+}
+
+func shortSwimmer() sbtm.Problem {
+	p := physics.Swimmer()
+	p.T = 0.5
+	return p.Problem()
+}
+
+func fewSpheres() sbtm.Problem {
+	p := physics.SoftSpheres(physics.Circular)
+	p.Bodies, p.T = 3, 0.1
+	return p.Problem()
+}

@@ -1,0 +1,31 @@
+package store
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"testing"
+	"time"
+)
+
+func TestTrimDeletesOnlyItsOldestFiles(t *testing.T) {
+	folder := t.TempDir()
+	for age, name := range []string{"run-a", "run-b", "run-c", "thesis.tex"} {
+		path := filepath.Join(folder, name)
+		if err := errors.Join(os.WriteFile(path, make([]byte, 10), 0o600), os.Chtimes(path, time.Time{}, time.Unix(int64(1000-age), 0))); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for _, c := range []struct {
+		limit int64
+		want  []string
+	}{{25, []string{"run-a", "run-b", "thesis.tex"}}, {1, []string{"run-a", "thesis.tex"}}} {
+		err := Trim(folder, regexp.MustCompile("^run-"), c.limit)
+		entries, _ := os.ReadDir(folder)
+		if err != nil || !slices.EqualFunc(entries, c.want, func(e os.DirEntry, name string) bool { return e.Name() == name }) {
+			t.Errorf("with limit %d the folder holds %v: %v", c.limit, entries, err)
+		}
+	}
+}

@@ -1,0 +1,68 @@
+package sbtm_test
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+func TestOddSymmetry(t *testing.T) {
+	pair := sbtm.Problem{
+		System: sbtm.System{Dim: 3, Bodies: 3, Odd: true, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(0.5)},
+		Start:  sbtm.Normal(make([]float64, 3), 0.5), T: 0.1,
+	}
+	for name, c := range map[string]struct {
+		problem sbtm.Problem
+		samples int
+	}{"even count": {shortSwimmer(), 600}, "odd count": {shortSwimmer(), 601}, "bodies": {pair, 1200}} {
+		t.Run(name, func(t *testing.T) {
+			settings := &sbtm.Settings{Samples: c.samples, Times: []float64{c.problem.T}}
+			run := must(sbtm.Solve(t.Context(), c.problem, settings))
+			end := run.Final()
+			if n, _ := end.Samples.Dims(); n != c.samples {
+				t.Fatalf("there are %d samples", n)
+			}
+			near(t, "mean", mat.Norm(vector(end.Mean()), 2), 0, 1e-7)
+			var mirror mat.Dense
+			mirror.Scale(-1, end.Samples)
+			sum := must(run.Score(t.Context(), end.Time, &mirror))
+			sum.Add(sum, must(run.Score(t.Context(), end.Time, end.Samples)))
+			near(t, "s(x) + s(−x)", mat.Max(sum)-mat.Min(sum), 0, 1e-4)
+
+			c.problem.System.Odd = false
+			plain := must(sbtm.Solve(t.Context(), c.problem, settings)).Final()
+			near(t, "covariance against the plain model's", gap(end.Covariance(), plain.Covariance()), 0, 0.02)
+			near(t, "entropy against the plain model's", end.Entropy, plain.Entropy, 0.05)
+		})
+	}
+}
+
+func TestScorePermutesWithTheBodies(t *testing.T) {
+	run := must(sbtm.Solve(t.Context(), fewSpheres(), &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.1}}))
+	swap := func(m *mat.Dense) *mat.Dense {
+		swapped := mat.DenseCopyOf(m)
+		swapped.PermuteCols([]int{4, 5, 2, 3, 0, 1}, false)
+		return swapped
+	}
+	x := run.Final().Samples
+	near(t, "s(Px) − Ps(x)", gap(must(run.Score(t.Context(), 0.1, swap(x))), swap(must(run.Score(t.Context(), 0.1, x)))), 0, 1e-3)
+}
+
+// A start without the system's symmetry must not have it forced upon it.
+func TestSymmetryNeedsTheStartToo(t *testing.T) {
+	problem := sbtm.Problem{
+		System: sbtm.System{Dim: 2, Bodies: 2, Odd: true, Diffusion: sbtm.ScalarDiffusion(1),
+			Drift: func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }},
+		Start: sbtm.Normal([]float64{1, -3}, 1), T: 0.5,
+	}
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Times: []float64{0.5}}))
+	near(t, "mean", gap(vector(run.Final().Mean()), vector([]float64{1, -3})), 0, 1e-5)
+	near(t, "variance", run.Final().Covariance().At(1, 1), 2, 1e-3)
+	if len(run.Warnings) != 1 || !strings.Contains(run.Warnings[0], "bodies apart") {
+		t.Errorf("the warnings are %q", run.Warnings)
+	}
+}
