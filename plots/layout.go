@@ -16,7 +16,7 @@ import (
 const (
 	gap            vg.Length = 8
 	textRow        vg.Length = 13 // a title or an axis label
-	tickRow        vg.Length = 15
+	tickRow        vg.Length = 13
 	legendRow      vg.Length = 16
 	colourBarWidth vg.Length = 38
 	leastHeight    vg.Length = 105 // of the data, so that a label fits beside it
@@ -57,7 +57,7 @@ func (f Figure) layOut() (l layout, err error) {
 }
 
 func (l *layout) measure() error {
-	l.right, l.top, l.bottom = gap, gap/2, tickRow+textRow
+	l.right, l.top, l.bottom = gap, gap, tickRow+textRow
 	shape := 0.0
 	for _, a := range l.panels {
 		l.left, shape = max(l.left, a.tickWidth()+textRow+gap/2), max(shape, a.shape)
@@ -94,7 +94,7 @@ func (a *axes) tickWidth() (widest vg.Length) {
 	for _, tick := range a.Y.Tick.Marker.Ticks(a.Y.Min, a.Y.Max) {
 		widest = max(widest, a.Y.Tick.Label.Width(tick.Label))
 	}
-	return widest + a.Y.Tick.Length + 4
+	return widest + a.Y.Tick.Length + 7
 }
 
 // draw fills data with the panel's data, and puts the rest around it.
@@ -113,7 +113,7 @@ func (a *axes) draw(data draw.Canvas) {
 	style, centre := textStyle(labelSize), data.Center()
 	style.XAlign = draw.XCenter
 	data.FillText(style, vg.Point{X: centre.X, Y: data.Max.Y + 2}, a.title)
-	data.FillText(style, vg.Point{X: centre.X, Y: data.Min.Y - tickRow - textRow + 2}, a.x)
+	data.FillText(style, vg.Point{X: centre.X, Y: data.Min.Y - tickRow - textRow + 3}, a.x)
 	style.Rotation = math.Pi / 2
 	data.FillText(style, vg.Point{X: data.Min.X - a.tickWidth(), Y: centre.Y}, a.y)
 	if a.colourBar != nil {

@@ -23,6 +23,8 @@ type Curve struct {
 	Colour color.Color // nil takes the next of a palette apart from the methods' colours
 	Dashed bool
 	Dots   bool // mark the points, with no line
+
+	wide bool // to show from under a curve that agrees with it
 }
 
 // Over returns a quantity of the run's snapshots against time, with the name and colour of its method.
@@ -30,7 +32,7 @@ func Over(run *sbtm.Run, quantity func(sbtm.Snapshot) float64) Curve {
 	if run == nil {
 		return Curve{}
 	}
-	c := Curve{Label: run.Dynamics.String(), Colour: methodColours[run.Dynamics]}
+	c := Curve{Label: run.Dynamics.String(), Colour: methodColours[run.Dynamics], wide: run.Dynamics == sbtm.SDE}
 	for _, s := range run.Snapshots {
 		c.X, c.Y = append(c.X, s.Time), append(c.Y, quantity(s))
 	}
@@ -137,9 +139,12 @@ func (c Curve) mark(points plotter.XYs) mark {
 	if c.Dots || len(points) == 1 {
 		return dots{&plotter.Scatter{XYs: points, GlyphStyle: draw.GlyphStyle{Color: c.Colour, Radius: 1.1, Shape: draw.CircleGlyph{}}}}
 	}
-	style := draw.LineStyle{Color: c.Colour, Width: 1.3}
+	style := draw.LineStyle{Color: c.Colour, Width: 1.1}
+	if c.wide {
+		style.Width = 2.2
+	}
 	if c.Dashed {
-		style.Width, style.Dashes = 0.9, []vg.Length{3.5, 2.5}
+		style.Width, style.Dashes = 1, []vg.Length{3.5, 2.5}
 	}
 	return line{&plotter.Line{XYs: points, LineStyle: style}}
 }

@@ -5,7 +5,10 @@ import (
 	"math"
 	"strconv"
 	"strings"
+	"sync"
 
+	"codeberg.org/go-fonts/dejavu/dejavusans"
+	"golang.org/x/image/font/opentype"
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/font"
 	"gonum.org/v1/plot/text"
@@ -35,19 +38,28 @@ func faded(c color.NRGBA, opacity float64) color.NRGBA {
 
 // Font sizes, in points at the figure's printed size.
 const (
-	labelSize = 9
-	tickSize  = 8
+	labelSize = 8.5
+	tickSize  = 7.5
 )
 
+// typeface is DejaVu Sans. gonum's own fonts lack most superscripts and mathematical signs.
+var typeface = sync.OnceValue(func() text.Plain {
+	face, err := opentype.Parse(dejavusans.TTF)
+	if err != nil {
+		panic(err)
+	}
+	return text.Plain{Fonts: font.NewCache(font.Collection{{Font: font.Font{Typeface: "DejaVu", Variant: "Sans"}, Face: face}})}
+})
+
 func textStyle(size font.Length) text.Style {
-	return text.Style{Color: black, Font: font.Font{Typeface: "Liberation", Variant: "Sans", Size: size}, Handler: plot.DefaultTextHandler}
+	return text.Style{Color: black, Font: font.Font{Typeface: "DejaVu", Variant: "Sans", Size: size}, Handler: typeface()}
 }
 
 func newAxes(title, x, y string, shape float64) *axes {
 	p := plot.New()
 	p.BackgroundColor = nil
 	for _, axis := range []*plot.Axis{&p.X, &p.Y} {
-		axis.Tick.Label.Font = textStyle(tickSize).Font
+		axis.Tick.Label.Font, axis.Tick.Label.Handler = textStyle(tickSize).Font, typeface()
 		axis.Padding, axis.Tick.Length = 0, 3
 		axis.Tick.Marker = plot.TickerFunc(roundTicks)
 	}

@@ -85,7 +85,7 @@ func (t trail) Plot(c draw.Canvas, p *plot.Plot) {
 	points := onCanvas(c, p, t.XYs)
 	for i := 1; i < len(points); i++ {
 		age := float64(i) / float64(len(points))
-		c.StrokeLines(draw.LineStyle{Color: faded(t.colour, 0.05+0.6*age*age), Width: 0.8}, points[i-1:i+1])
+		c.StrokeLines(draw.LineStyle{Color: faded(t.colour, 0.05+0.7*age), Width: 0.8}, points[i-1:i+1])
 	}
 	c.DrawGlyph(t.head, points[len(points)-1])
 }

@@ -11,8 +11,13 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
-// floor is added to A's diagonal, for features that vanish on every sample. The others are of order one.
-const floor = 1e-10
+// floor is added to A's diagonal, for features that vanish on every sample but for rounding. The others are of order one.
+func (m Model) floor() float64 {
+	if m.Single {
+		return 1e-10
+	}
+	return 1e-13
+}
 
 // Solve returns the coefficients that minimise the loss, given Sums added over n points.
 // Each nonlinear feature is penalised by ridge times its own mean square.
@@ -24,7 +29,7 @@ func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
 	// Scale the features to unit norm, so that the ridge and the rounding error are alike for all.
 	scale := make([]float64, k)
 	for i := range scale {
-		scale[i] = 1 / math.Sqrt(sums[i*k+i]+floor*float64(n))
+		scale[i] = 1 / math.Sqrt(sums[i*k+i]+m.floor()*float64(n))
 	}
 	gram := func() *mat.SymDense {
 		a := make([]float64, k*k)
@@ -36,9 +41,9 @@ func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
 		}
 		return mat.NewSymDense(k, a)
 	}
-	factor, ok := factorize(gram(), exact, ridge)
+	factor, ok := m.factorize(gram(), exact, ridge)
 	if !ok {
-		factor, ok = factorize(nearestPositive(gram()), exact, ridge)
+		factor, ok = m.factorize(nearestPositive(gram()), exact, ridge)
 	}
 	if !ok {
 		return nil, errors.New("the fit's equations are singular")
@@ -55,10 +60,10 @@ func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
 }
 
 // factorize overwrites a with the Cholesky factor of a plus the ridge.
-func factorize(a *mat.SymDense, exact int, ridge float64) (blas64.Triangular, bool) {
+func (m Model) factorize(a *mat.SymDense, exact int, ridge float64) (blas64.Triangular, bool) {
 	raw := a.RawSymmetric()
 	for i := range raw.N {
-		raw.Data[i*raw.Stride+i] += floor
+		raw.Data[i*raw.Stride+i] += m.floor()
 		if i >= exact {
 			raw.Data[i*raw.Stride+i] += ridge
 		}

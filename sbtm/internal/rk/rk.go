@@ -52,7 +52,7 @@ type Controller struct {
 	Size  float64 // the step to try next, positive
 	Order float64 // the error estimate scales as Size^Order
 
-	previous float64 // the last accepted error ratio
+	previous float64 // the last accepted error ratio, or zero
 	rejected bool    // whether the last try failed
 }
 
@@ -68,7 +68,7 @@ func (c *Controller) Towards(t, stop float64) float64 {
 // Judge reports whether to accept a step of the given size, whose error was ratio times the tolerance,
 // and chooses the next size. A NaN ratio is a failed step.
 func (c *Controller) Judge(size, ratio float64) bool {
-	const safety, shrinkMost, growMost = 0.9, 0.2, 4
+	const safety, shrinkMost, growMost = 0.95, 0.2, 4
 	if math.IsNaN(ratio) {
 		ratio = math.Inf(1)
 	}
@@ -80,15 +80,18 @@ func (c *Controller) Judge(size, ratio float64) bool {
 	if c.previous == 0 {
 		c.previous = ratio
 	}
-	factor := min(growMost, safety*math.Pow(ratio, -0.7/c.Order)*math.Pow(c.previous, 0.3/c.Order))
+	factor := safety * math.Pow(ratio, -0.7/c.Order) * math.Pow(c.previous, 0.3/c.Order)
+	least := 0.0
+	if size < 0.9*c.Size { // cut short by a stop: predict the full step directly, or equal halves would never merge again
+		if factor = 0.9 * math.Pow(ratio, -1/c.Order); factor >= 1 {
+			least = c.Size
+		}
+		ratio = 0 // no guide to the trend of full steps
+	}
 	if c.rejected {
 		factor = min(factor, 1)
 	}
-	if factor >= 1 { // a step cut short by an output time says nothing against the longer one
-		c.Size = max(c.Size, size*factor)
-	} else {
-		c.Size = size * factor
-	}
+	c.Size = max(least, size*min(factor, growMost))
 	c.previous, c.rejected = ratio, false
 	return true
 }
