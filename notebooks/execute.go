@@ -1,7 +1,9 @@
 package main
 
 import (
+	"bytes"
 	"context"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -26,11 +28,13 @@ func (j *jupyter) execute(ctx context.Context, folder, name string, update bool)
 		"--ExecutePreprocessor.timeout=-1", "--ExecutePreprocessor.record_timing=False", source); err != nil {
 		return err
 	}
-	if err := convert("--to", "html", executed); err != nil {
-		return err
-	}
 	document, err := os.ReadFile(executed)
 	if err != nil {
+		return err
+	}
+	// GoNB names no lexer, and viewers then highlight the cells as Python.
+	document = bytes.Replace(document, []byte(`"pygments_lexer": ""`), []byte(`"pygments_lexer": "go"`), 1)
+	if err := errors.Join(os.WriteFile(executed, document, 0o644), convert("--to", "html", executed)); err != nil {
 		return err
 	}
 	page := filepath.Join(out, name+".html")

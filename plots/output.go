@@ -90,6 +90,9 @@ func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 	l.draw(draw.New(canvas))
 	var file bytes.Buffer
 	_, err = canvas.WriteTo(&file)
+	if extension == ".svg" { // a viewer without the font would fall back to a serif one
+		return bytes.ReplaceAll(file.Bytes(), []byte(`style="font-family:DejaVu Sans;`), []byte(`style="font-family:DejaVu Sans,Verdana,sans-serif;`)), err
+	}
 	return file.Bytes(), err
 }
 

@@ -109,7 +109,7 @@ func notebookBar() func(status) {
 	var id string
 	return func(s status) {
 		if s.first {
-			id = gonbui.UniqueID()
+			id = gonbui.UniqueId()
 		}
 		text := fmt.Sprintf(`<progress value="%.3f"></progress> %s`, s.fraction, html.EscapeString(s.text))
 		for _, warning := range s.warnings {

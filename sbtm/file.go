@@ -165,7 +165,7 @@ func (r *Run) readSnapshots(archive *npz.Reader) error {
 		if err != nil {
 			return err
 		}
-		if array.name == "time" && !(linalg.Finite(values...) && slices.IsSorted(values)) {
+		if array.name == "time" && (!linalg.Finite(values...) || !slices.IsSorted(values)) {
 			return errors.New("its times are out of order")
 		}
 		for i, value := range values {

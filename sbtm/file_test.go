@@ -35,7 +35,7 @@ func describe(run *sbtm.Run) string {
 }
 
 func TestSaveLoadAttach(t *testing.T) {
-	settings := &sbtm.Settings{Samples: 200, Seed: 1<<63 + 1, Times: []float64{0.05}}
+	settings := &sbtm.Settings{Samples: 200, Features: 8, Seed: 1<<63 + 1, Times: []float64{0.05}}
 	for name, c := range map[string]struct {
 		problem  sbtm.Problem
 		dynamics sbtm.Dynamics

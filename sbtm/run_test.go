@@ -46,8 +46,8 @@ func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
 	}
 	for name, problem := range map[string]sbtm.Problem{"flashing": line(flashing, 0.3, 0.2, 1, 0.5), "swimmer": shortSwimmer(), "spheres": fewSpheres()} {
 		time := 0.63 * problem.T
-		got := must(must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 600, Times: []float64{problem.T / 4}})).At(time))
-		want := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 600, Times: []float64{time}, Tolerance: 1e-4})).Snapshots[1]
+		got := must(must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 600, Features: 16, Times: []float64{problem.T / 4}})).At(time))
+		want := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 600, Features: 16, Times: []float64{time}, Tolerance: 1e-4})).Snapshots[1]
 		near(t, name+" covariance", gap(got.Covariance(), want.Covariance()), 0, 1e-3)
 		near(t, name+" entropy", got.Entropy, want.Entropy, 3e-3)
 		near(t, name+" entropy rate", got.EntropyRate, want.EntropyRate, 0.02*math.Abs(want.EntropyRate))

@@ -35,8 +35,8 @@ type Settings struct {
 	// Steps lists the size of every step. They must add up to T − T0.
 	Steps []float64
 
-	// Features is about how many nonlinear features the score has, at most 2000. Zero means one per 40 samples
-	// up to about 100, or none for a Linear system.
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means about 100,
+	// fewer if there are few samples, or none for a Linear system.
 	Features int
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.

@@ -47,6 +47,9 @@ func Simulate(ctx context.Context, problem Problem, dynamics Dynamics, settings 
 	return complete(ctx, problem, dynamics, settings)
 }
 
+// fewSamples is the count, over all bodies, below which a run gets a warning.
+const fewSamples = 2000
+
 // job is a checked request for a run, with the defaults filled in.
 type job struct {
 	problem  Problem
@@ -85,6 +88,10 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	if problem.System.Bodies > j.model.Bodies && j.model.Features > 0 {
 		j.warnings = append(j.warnings, "the start tells the bodies apart, so the score has general features, which resolve their "+
 			"interactions poorly; start all bodies alike, or compare the moments with those of Simulate")
+	}
+	if n := j.settings.Samples; j.model.Features > 0 && n*j.model.Bodies < fewSamples {
+		j.warnings = append(j.warnings, fmt.Sprintf("%d samples are few for a nonlinear score, so the entropy may drift although the moments "+
+			"look right; raise Settings.Samples, or set System.Linear if the drift is linear", n))
 	}
 	return j, nil
 }

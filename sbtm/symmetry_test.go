@@ -20,7 +20,7 @@ func TestOddSymmetry(t *testing.T) {
 		samples int
 	}{"even count": {shortSwimmer(), 600}, "odd count": {shortSwimmer(), 601}, "bodies": {pair, 1200}} {
 		t.Run(name, func(t *testing.T) {
-			settings := &sbtm.Settings{Samples: c.samples, Times: []float64{c.problem.T}}
+			settings := &sbtm.Settings{Samples: c.samples, Features: 24, Times: []float64{c.problem.T}}
 			run := must(sbtm.Solve(t.Context(), c.problem, settings))
 			end := run.Final()
 			if n, _ := end.Samples.Dims(); n != c.samples {
@@ -62,7 +62,7 @@ func TestSymmetryNeedsTheStartToo(t *testing.T) {
 	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Times: []float64{0.5}}))
 	near(t, "mean", gap(vector(run.Final().Mean()), vector([]float64{1, -3})), 0, 1e-5)
 	near(t, "variance", run.Final().Covariance().At(1, 1), 2, 1e-3)
-	if len(run.Warnings) != 1 || !strings.Contains(run.Warnings[0], "bodies apart") {
+	if len(run.Warnings) != 2 || !strings.Contains(run.Warnings[0], "bodies apart") || !strings.Contains(run.Warnings[1], "400 samples are few") {
 		t.Errorf("the warnings are %q", run.Warnings)
 	}
 }

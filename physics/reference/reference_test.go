@@ -15,6 +15,9 @@ func solve(tb testing.TB, problem sbtm.Problem, settings sbtm.Settings) *sbtm.Ru
 	if err != nil {
 		tb.Fatal(err)
 	}
+	if len(run.Warnings) > 0 {
+		tb.Errorf("the run warns: %q", run.Warnings)
+	}
 	return run
 }
 

@@ -21,8 +21,8 @@ import (
 // κ makes the whitened slope WL of order one.
 type bodies struct {
 	Model
-	q int
-	plan
+	q    int
+	plan plan
 }
 
 func newBodies(m Model) bodies {

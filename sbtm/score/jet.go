@@ -4,8 +4,6 @@ import (
 	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
-
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 )
 
 // jet holds k functions of a body i and a partner j, with their gradients and Laplacians in body i.
@@ -43,10 +41,6 @@ func (f jet) full() jet {
 		f.laplacian = graph.ZerosLike(f.value)
 	}
 	return f.each(func(part *graph.Node) *graph.Node { return graph.BroadcastToShape(part, f.value.Shape()) })
-}
-
-func (f jet) rows(first, end int) jet {
-	return f.each(func(part *graph.Node) *graph.Node { return device.Rows(part, first, end) })
 }
 
 // mix returns the functions Σₖ weights[l, k] fₖ.

@@ -93,17 +93,17 @@ func (m Model) basis() basis {
 // UsesJacobian reports whether the graphs need Points.Jacobian.
 func (m Model) UsesJacobian() bool { return m.Bodies == 1 && m.Features > 0 && m.Dim <= maxJacobianDim }
 
-// DefaultFeatures is a good value of Features for n samples. With more, the fit starts to follow the samples' noise,
-// which shows as an entropy that creeps up.
+// DefaultFeatures is a good value of Features for n samples. With many fewer the samples clump and the entropy
+// falls; with many more the fit follows their noise and it creeps up.
 func (m Model) DefaultFeatures(n int) int {
-	features := max(1, n/40)
-	switch {
-	case m.Bodies > 1:
-		return min(features, 48*m.Dim/m.Bodies, 256)
-	case m.Odd: // each feature is a unit and its mirror image
-		return (min(features, 128) + 1) / 2
+	if m.Bodies > 1 {
+		return max(1, min(48*m.Dim/m.Bodies, 256, n*m.Bodies/8))
 	}
-	return min(features, 128)
+	features := max(1, min(max(64, n/40), 128, n/4))
+	if m.Odd { // each feature is a unit and its mirror image
+		return (features + 1) / 2
+	}
+	return features
 }
 
 // Size is the number of features.

@@ -1,8 +1,6 @@
 package score
 
 import (
-	"math"
-
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/floats"
 )
@@ -83,7 +81,7 @@ func (p pairing) partner(x *graph.Node) *graph.Node {
 func gaussians(squared jet, radii []float64) jet {
 	rates := make([]float64, len(radii))
 	for i, radius := range radii {
-		rates[i] = -0.5 / math.Pow(radius, 2)
+		rates[i] = -0.5 / (radius * radius)
 	}
 	rate := column(squared.value, rates)
 	// Far tails are cut off before they reach the subnormal numbers, which are slow.

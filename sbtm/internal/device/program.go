@@ -88,7 +88,7 @@ type Mistake struct{ error }
 // Mistakef returns a Mistake with a formatted message.
 func Mistakef(format string, args ...any) Mistake { return Mistake{fmt.Errorf(format, args...)} }
 
-// Catch, when deferred, turns a panic into *err.
+// Catch turns a panic into *err. Defer it.
 func Catch(err *error) {
 	if cause := recover(); cause != nil {
 		*err = asError(cause)

@@ -16,7 +16,7 @@ func TestControllerRecoversTheFullStep(t *testing.T) {
 			if stop < 5 {
 				difficulty = 20
 			}
-			if steps++; c.Judge(to-now, difficulty*math.Pow(to-now, 3)) {
+			if steps++; c.Judge(to-now, difficulty*math.Pow(to-now, c.Order)) {
 				now = to
 			}
 		}
