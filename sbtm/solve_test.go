@@ -245,3 +245,13 @@ func TestInitAndStepMatchSolve(t *testing.T) {
 		t.Error("another seed gave the same samples")
 	}
 }
+
+// A prime number of samples is cut into blocks of two sizes, whose sums must weigh them rightly.
+func TestUnequalBlocks(t *testing.T) {
+	settings := &sbtm.Settings{Samples: 40_009, Step: 0.01, Times: []float64{0.05}}
+	end := must(sbtm.Solve(t.Context(), line(relax, 1, 3, 0.5, 0.05), settings)).Final()
+	variance := 1 - 0.75*math.Exp(-0.1)
+	near(t, "mean", end.Mean()[0], 3*math.Exp(-0.05), 1e-6)
+	near(t, "variance", end.Covariance().At(0, 0), variance, 1e-5)
+	near(t, "entropy", end.Entropy, math.Log(2*math.Pi*math.E*variance)/2, 1e-3)
+}
