@@ -122,6 +122,10 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 	if err != nil {
 		return nil, err
 	}
+	if name, options, _ := strings.Cut(config, ":"); name == "go" {
+		// Operations run side by side can fill the backend's pool of workers, and then all wait for a worker.
+		config = "go:ops_sequential," + options
+	}
 	var inner backends.Backend
 	if plugin, isXLA := strings.CutPrefix(config, "xla:"); isXLA && label == "xla:cpu" {
 		// By default the plugin poses as four devices and starts a thread for each, which crowds a smaller machine.

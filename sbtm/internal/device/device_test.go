@@ -3,6 +3,7 @@ package device
 import (
 	"math/rand/v2"
 	"testing"
+	"time"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
@@ -20,6 +21,39 @@ func TestSplitAndJoinKeepEveryRow(t *testing.T) {
 		if !mat.Equal(blocks.Join(), rows) || blocks.BlockSamples(len(blocks)-1) > size || blocks.BlockSamples(0) < min(n, 3) {
 			t.Fatalf("%d rows in blocks of %d came back wrong", n, size)
 		}
+	}
+}
+
+// With its default options the Go backend deadlocks on products that are ready together.
+func TestGoBackendRunsManyProducts(t *testing.T) {
+	t.Setenv("GOMLX_BACKEND", "go")
+	b, err := backend.Open(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	program := NewProgram(b.Backend, "products", func(in []*graph.Node) []*graph.Node {
+		total := graph.ScalarZero(in[0].Graph(), in[0].DType())
+		for k := range 32 {
+			x := graph.AddScalar(in[0], k)
+			total = graph.Add(total, graph.ReduceAllSum(graph.Einsum("am,bm->ab", x, x)))
+		}
+		return []*graph.Node{total}
+	})
+	done := make(chan float64)
+	go func() {
+		total := 0.0
+		for i := range 300 {
+			total = program.Map(Split(mat.NewDense(400, 8, nil), 400>>(i%2*2)))[0].Sum()[0]
+		}
+		done <- total
+	}()
+	select {
+	case total := <-done:
+		if want := 64.0 * 400 * 31 * 32 * 63 / 6; total != want {
+			t.Errorf("the total is %g, want %g", total, want)
+		}
+	case <-time.After(2 * time.Minute):
+		t.Fatal("the backend hangs")
 	}
 }
 
