@@ -19,7 +19,7 @@ const paceWindow = 1000
 // March carries a state through time, forwards or backwards.
 type March struct {
 	State
-	Steps, Rejected int
+	Steps int
 
 	stepper   Stepper
 	tolerance float64
@@ -72,7 +72,6 @@ func (m *March) Step(ctx context.Context, stop float64) error {
 			return m.checkPace()
 		}
 		next.Free()
-		m.Rejected++
 		if !(m.control.Size > resolution(max(math.Abs(m.Time), 1e-100*math.Abs(m.end)))) {
 			return m.collapse(err)
 		}
