@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // HarmonicParams describes N bodies in the plane, held by a moving harmonic trap, that repel each other harmonically:
@@ -43,6 +44,14 @@ func (p HarmonicParams) Problem() sbtm.Problem {
 		Start: aboutTrap(p.Trap, p.Bodies, p.Deviation),
 		T:     p.T,
 	}
+}
+
+// PaperSettings returns the paper's own recipe: potentials of one hidden layer of 100, on the sliced loss.
+// The authors stop at a gradient of 0.1 for a loss without D that is divided by the dimension.
+// At the paper's size a run takes hours, where the default settings take seconds.
+func (p HarmonicParams) PaperSettings() *sbtm.Settings {
+	return paperSettings(100, score.Network{Form: score.Pairs, Hidden: []int{100}},
+		score.Adam{Loss: score.Sliced, LearningRate: 1e-4, Tolerance: 0.1 * p.Diffusion * float64(2*p.Bodies), StartTolerance: 1e-4})
 }
 
 // aboutTrap starts the bodies independent and normal about β(0). Solve reports a count that is out of range.

@@ -9,7 +9,14 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
+
+// paperSettings adds what the paper's experiments share: Euler steps of 0.001, rounds of 25 updates, and raw inputs.
+func paperSettings(samples int, network score.Network, adam score.Adam) *sbtm.Settings {
+	network.Raw, adam.Updates = true, 25
+	return &sbtm.Settings{Samples: samples, Step: 1e-3, Network: &network, Adam: &adam}
+}
 
 // invalid returns a problem that any run refuses with err. It raises err as GoMLX raises a fault in a graph.
 func invalid(err error) sbtm.Problem {

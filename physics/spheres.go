@@ -6,6 +6,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // SoftSpheresParams describes N soft spheres in the plane, in a moving quartic trap:
@@ -38,6 +39,13 @@ func (p SoftSpheresParams) Problem() sbtm.Problem {
 		Start:  aboutTrap(p.Trap, p.Bodies, p.Deviation),
 		T:      p.T,
 	}
+}
+
+// PaperSettings returns the paper's own recipe: potentials of four hidden layers of 32, and one round on the
+// denoising loss at each step. At the paper's size a run takes days on a CPU.
+func (SoftSpheresParams) PaperSettings() *sbtm.Settings {
+	return paperSettings(10_000, score.Network{Form: score.Pairs, Hidden: []int{32, 32, 32, 32}},
+		score.Adam{Loss: score.Denoising, NoiseScale: 0.1, LearningRate: 5e-3, StartTolerance: 1e-6})
 }
 
 // strength is the factor A/(N r²) of the pair force.

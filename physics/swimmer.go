@@ -4,6 +4,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // SwimmerParams describes an active swimmer in a quartic trap. Noise drives only its own velocity v:
@@ -33,4 +34,13 @@ func (p SwimmerParams) Problem() sbtm.Problem {
 		Start:  sbtm.Normal([]float64{0, 0}, p.Deviation),
 		T:      p.T,
 	}
+}
+
+// PaperSettings returns the paper's own recipe: an odd network of three hidden layers of 32 with one output, on the
+// denoising loss. The authors stop at a gradient of 0.5 for a loss without D that is multiplied by the noise scale.
+// At the paper's size a run takes hours, where the default settings take seconds.
+func (p SwimmerParams) PaperSettings() *sbtm.Settings {
+	const scale = 0.05
+	return paperSettings(10_000, score.Network{Hidden: []int{32, 32, 32}, Odd: true, Outputs: []int{1}},
+		score.Adam{Loss: score.Denoising, NoiseScale: scale, LearningRate: 1e-4, Tolerance: 0.5 * p.Damping * p.Temperature / scale, StartTolerance: 1e-4})
 }

@@ -59,7 +59,7 @@ func (j job) cacheEntry() cacheEntry {
 	hash, p := sha256.New(), j.problem
 	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, p.System.Linear, string(settings), j.backend.Description())
 	fmt.Fprintln(hash, p.T0, p.T, p.Start.mean, linalg.Flat(p.Start.covariance))
-	fmt.Fprintln(hash, p.System.equation().Listing(j.backend.Backend))
+	fmt.Fprintln(hash, p.System.equation().Listing(j.backend.Backend, j.settings.neural(j.model)))
 	if err := describeCode(hash, sources); err != nil {
 		return cacheEntry{err: err}
 	}
@@ -97,7 +97,7 @@ func (e cacheEntry) load(j job) *Run {
 		return nil
 	}
 	_ = os.Chtimes(e.path, time.Time{}, time.Now()) // a read-only cache still serves
-	run.system, run.Warnings = &j.problem.System, j.warnings
+	run.system, run.network, run.Settings.Network = &j.problem.System, j.settings.neural(j.model), j.settings.Network
 	return run
 }
 

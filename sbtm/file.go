@@ -27,6 +27,7 @@ type header struct {
 	Model    score.Model
 	Backend  string
 	Steps    int
+	Updates  int
 	Warnings []string
 }
 
@@ -38,6 +39,7 @@ var scalarArrays = []struct {
 	{"time", func(s *Snapshot) *float64 { return &s.Time }},
 	{"entropy", func(s *Snapshot) *float64 { return &s.Entropy }},
 	{"entropy_rate", func(s *Snapshot) *float64 { return &s.EntropyRate }},
+	{"entropy_rate_by_score", func(s *Snapshot) *float64 { return &s.EntropyRateByScore }},
 	{"dissipation", func(s *Snapshot) *float64 { return &s.Dissipation }},
 }
 
@@ -53,7 +55,7 @@ func (r *Run) write(file io.Writer) error {
 	if r == nil || len(r.Snapshots) == 0 || len(r.Snapshots) != len(r.marks) {
 		return errEdited
 	}
-	text, err := json.Marshal(header{r.Dynamics, r.Settings, r.model, r.Backend, r.Steps, r.Warnings})
+	text, err := json.Marshal(header{r.Dynamics, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
 	if err != nil {
 		return err
 	}
@@ -78,6 +80,11 @@ func (r *Run) write(file io.Writer) error {
 	w.Floats("samples", []int{count, n, r.model.Dim}, samples...)
 	if r.Dynamics != SDE {
 		w.Floats("log_density", []int{count, n}, logDensities...)
+	}
+	w.Floats("start_mean", []int{r.model.Dim}, r.start.mean)
+	w.Floats("start_covariance", []int{r.model.Dim, r.model.Dim}, linalg.Flat(r.start.covariance))
+	if r.Settings.Global != nil {
+		w.Floats("training", []int{len(r.Training)}, r.Training)
 	}
 	w.Floats("fingerprint", []int{count, len(r.marks[0])}, r.marks...)
 	if r.Dynamics == Flow {
@@ -133,18 +140,50 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 	if err := json.Unmarshal(text, &h); err != nil {
 		return nil, err
 	}
-	if m := h.Model; m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures ||
-		h.Settings.Samples < flow.Marked || h.Dynamics < Flow || h.Dynamics > NoiseFree {
+	if !h.possible() {
 		return nil, errors.New("its header describes no possible run")
 	}
-	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Steps: h.Steps, Warnings: h.Warnings, model: h.Model}
+	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Steps: h.Steps, Updates: h.Updates, Warnings: h.Warnings,
+		model: h.Model, network: h.Settings.neural(h.Model)}
 	if err := run.readSnapshots(archive); err != nil {
 		return nil, err
+	}
+	if err := run.readStart(archive); err != nil {
+		return nil, err
+	}
+	if run.Settings.Global != nil {
+		if run.Training, _, err = archive.Floats("training", -1); err != nil {
+			return nil, err
+		}
 	}
 	if run.Dynamics == Flow {
 		err = run.readHistory(archive)
 	}
 	return run, err
+}
+
+func (h header) possible() bool {
+	m := h.Model
+	if m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures || m.Varying && m.Bodies > 1 ||
+		h.Settings.Samples < flow.Marked || h.Dynamics < Flow || h.Dynamics > NoiseFree {
+		return false
+	}
+	network := h.Settings.neural(m)
+	return network == nil || network.Form == score.Own || network.Validate() == nil
+}
+
+func (r *Run) readStart(archive *npz.Reader) error {
+	dim := r.model.Dim
+	mean, _, err := archive.Floats("start_mean", dim)
+	if err != nil {
+		return err
+	}
+	covariance, _, err := archive.Floats("start_covariance", dim, dim)
+	if err != nil {
+		return err
+	}
+	r.start = Gaussian(mean, mat.NewDense(dim, dim, covariance))
+	return r.start.err
 }
 
 func (r *Run) readSnapshots(archive *npz.Reader) error {
@@ -187,10 +226,20 @@ func (r *Run) readSnapshots(archive *npz.Reader) error {
 
 func (r *Run) readHistory(archive *npz.Reader) error {
 	q := r.model.Dim / r.model.Bodies
-	frame, theta := r.model.Lengths()
-	fits, _, err := archive.Floats("fits", -1, 1+q+frame+theta)
-	for row := range slices.Chunk(fits, 1+q+frame+theta) {
+	frame, theta := flow.Lengths(r.model, r.network)
+	width := 1 + q + frame + theta
+	if r.network != nil && r.network.Form == score.Own { // only the file knows its size
+		width = -1
+	}
+	fits, shape, err := archive.Floats("fits", -1, width)
+	if err != nil {
+		return err
+	}
+	if shape[0] == 0 || shape[1] < 1+q+frame {
+		return errors.New("it has no fits")
+	}
+	for row := range slices.Chunk(fits, shape[1]) {
 		r.history = append(r.history, flow.Fit{Time: row[0], Deviation: row[1 : 1+q], Frame: row[1+q : 1+q+frame], Theta: row[1+q+frame:]})
 	}
-	return err
+	return nil
 }

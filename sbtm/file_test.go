@@ -3,6 +3,7 @@ package sbtm_test
 import (
 	"archive/zip"
 	"bytes"
+	"encoding/json"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -27,9 +28,9 @@ func save(t *testing.T, run *sbtm.Run) string {
 
 // describe prints all that a run shows, to full precision.
 func describe(run *sbtm.Run) string {
-	text := fmt.Sprintln(run.Dynamics, run.Settings, run.Backend, run.Steps, run.Warnings)
+	text := fmt.Sprintln(run.Dynamics, string(must(json.Marshal(run.Settings))), run.Backend, run.Steps, run.Updates, run.Training, run.Warnings)
 	for _, s := range run.Snapshots {
-		text += fmt.Sprintln(s.Time, s.Entropy, s.EntropyRate, s.Dissipation, s.Samples.RawMatrix().Data)
+		text += fmt.Sprintln(s.Time, s.Entropy, s.EntropyRate, s.EntropyRateByScore, s.Dissipation, s.Samples.RawMatrix().Data)
 	}
 	return text
 }

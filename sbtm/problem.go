@@ -29,7 +29,7 @@ func (p Problem) validate() error {
 
 // model returns the score model, less its features, that follows from the structure which system and start share.
 func (p Problem) model() score.Model {
-	model := score.Model{Dim: p.System.Dim, Bodies: 1, Odd: p.System.Odd && p.Start.centred()}
+	model := score.Model{Dim: p.System.Dim, Bodies: 1, Odd: p.System.Odd && p.Start.centred(), Varying: p.System.Noise != nil}
 	if p.System.Bodies > 1 && p.Start.exchangeable(p.System.Bodies) {
 		model.Bodies = p.System.Bodies
 	}

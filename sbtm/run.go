@@ -10,9 +10,12 @@ import (
 	"slices"
 	"sync"
 
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -27,22 +30,28 @@ type Run struct {
 	Backend string
 	// Steps is the number of steps taken.
 	Steps int
+	// Updates is the number of Adam's updates, if a network was trained.
+	Updates int
+	// Training holds, for global SBTM, the KL bound at T on the batch of each update.
+	Training []float64
 	// Warnings say what was less than ideal, and what to change.
 	Warnings []string
 
 	model   score.Model
+	start   Start
 	history flow.History // empty but for the probability flow
 	marks   fingerprint
 
-	mu     sync.Mutex
-	system *System      // nil in a loaded run, until Attach
-	engine *flow.Engine // made at first need
+	mu      sync.Mutex
+	system  *System       // nil in a loaded run, until Attach
+	network *score.Neural // nil for the exact fit
+	engine  *flow.Engine  // made at first need
 }
 
 // Final returns the last snapshot.
 func (r *Run) Final() Snapshot {
 	if r == nil || len(r.Snapshots) == 0 {
-		return Snapshot{Time: math.NaN(), Entropy: math.NaN(), EntropyRate: math.NaN(), Dissipation: math.NaN()}
+		return bare(math.NaN(), nil)
 	}
 	return r.Snapshots[len(r.Snapshots)-1]
 }
@@ -63,7 +72,7 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 		if r.Dynamics == SDE {
 			stepper = flow.NewStochasticHeun(engine, r.Settings.Seed, uint64(i))
 		}
-		march, err := engine.NewMarch(stepper, tolerance, from.Time, t, engine.Upload(from.Samples, from.logDensity))
+		march, err := engine.NewMarch(ctx, stepper, tolerance, from.Time, t, engine.Upload(from.Samples, from.logDensity))
 		if err != nil {
 			return err
 		}
@@ -71,7 +80,7 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 		if err := march.Reach(ctx, t); err != nil {
 			return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
 		}
-		snapshot, err = observe(engine, march.State, r.Dynamics, false)
+		snapshot, err = observe(engine, march.State, r.Dynamics, r.Settings, false)
 		return err
 	})
 	return snapshot, err
@@ -82,14 +91,18 @@ func (r *Run) within(t float64) (float64, error) {
 	if r == nil || len(r.Snapshots) == 0 {
 		return 0, errors.New("the run is empty; get one from Solve, Simulate or Load")
 	}
-	nearest := slices.MinFunc(r.Snapshots, func(a, b Snapshot) int { return cmp.Compare(math.Abs(a.Time-t), math.Abs(b.Time-t)) }).Time
-	if math.Abs(nearest-t) <= 1e-14*math.Abs(nearest) {
+	if nearest := r.nearest(t).Time; math.Abs(nearest-t) <= 1e-14*math.Abs(nearest) {
 		return nearest, nil
 	}
 	if first, last := r.Snapshots[0].Time, r.Final().Time; !(t > first && t < last) {
 		return 0, fmt.Errorf("t = %g is outside the run; ask for a time from %g to %g", t, first, last)
 	}
 	return t, nil
+}
+
+// nearest returns the snapshot that is closest in time.
+func (r *Run) nearest(t float64) Snapshot {
+	return slices.MinFunc(r.Snapshots, func(a, b Snapshot) int { return cmp.Compare(math.Abs(a.Time-t), math.Abs(b.Time-t)) })
 }
 
 // withEngine calls use with the run's compiled graphs, which last as long as the run.
@@ -100,15 +113,57 @@ func (r *Run) withEngine(ctx context.Context, use func(*flow.Engine) error) (err
 	if r.system == nil {
 		return errors.New("a loaded run has only its snapshots; call run.Attach(system) first")
 	}
+	if n := r.network; n != nil && n.Form == score.Own && n.Graph == nil {
+		return errors.New("a file does not hold the graph of your own network; call run.AttachNetwork(network) first")
+	}
+	if err := ctx.Err(); err != nil {
+		return err
+	}
 	if r.engine == nil {
 		b, err := backend.Open(ctx)
 		if err != nil {
 			return err
 		}
-		r.engine = flow.NewEngine(b, r.system.equation(), r.model)
+		r.engine = flow.NewEngine(b, r.system.equation(), r.model, r.network)
 		runtime.AddCleanup(r, (*flow.Engine).Close, r.engine)
 	}
 	return use(r.engine)
+}
+
+var errNoScore = errors.New("this run has no score; use one from Solve, not Simulate")
+
+// withScore is withEngine for the methods that need a score.
+func (r *Run) withScore(ctx context.Context, use func(*flow.Engine) error) error {
+	if r == nil || len(r.history) == 0 {
+		return errNoScore
+	}
+	return r.withEngine(ctx, use)
+}
+
+// withPoints is withScore for the methods that take the user's points.
+func (r *Run) withPoints(ctx context.Context, points mat.Matrix, use func(*flow.Engine, *mat.Dense) error) error {
+	return r.withScore(ctx, func(engine *flow.Engine) error {
+		x, err := r.checkPoints(points)
+		if err != nil {
+			return err
+		}
+		return use(engine, x)
+	})
+}
+
+// checkPoints returns a copy of the user's points.
+func (r *Run) checkPoints(points mat.Matrix) (*mat.Dense, error) {
+	x := copyMatrix(points)
+	if x == nil {
+		return nil, errors.New("there are no points; give a matrix with a row per point")
+	}
+	if _, columns := x.Dims(); columns != r.model.Dim {
+		return nil, fmt.Errorf("the points have %d columns but the run has %d variables; give a row per point", columns, r.model.Dim)
+	}
+	if !linalg.Finite(x.RawMatrix().Data...) {
+		return nil, errors.New("the points hold NaN or infinity; give finite numbers")
+	}
+	return x, nil
 }
 
 // field is the velocity that the run's samples followed.
@@ -121,6 +176,6 @@ func (r *Run) field(engine *flow.Engine) flow.Field {
 
 // replay returns an adaptive stepper along field, and the run's tolerance or, for a run of fixed steps, the default.
 func (r *Run) replay(engine *flow.Engine, field flow.Field) (flow.Stepper, float64) {
-	rule, tolerance := defaultStepping(r.Dynamics, r.model.Features)
+	rule, tolerance := r.Settings.defaultStepping(r.Dynamics)
 	return flow.RungeKutta{Engine: engine, Rule: tableaus[rule], Field: field}, cmp.Or(r.Settings.Tolerance, tolerance)
 }

@@ -23,12 +23,13 @@ type Settings struct {
 	// Nil means 100 equal intervals or, with fixed steps, at most that many of the steps' own ends.
 	Times []float64
 
-	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a score with nonlinear features, where
-	// stability limits the step, and DormandPrince for an affine score or none, where accuracy does.
+	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a learnt nonlinear score, where stability limits
+	// the step, and DormandPrince otherwise, where accuracy does. For Adam it means Euler, in 1000 steps
+	// unless Step or Steps is set; a Tolerance makes those adaptive too.
 	Rule Rule
 	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
 	// in standard deviations, and of a tenth of the error in log ρ. Zero means 1e-3 for a fitted score,
-	// which errs by more than that; 1e-4 for an affine score or none; and 3e-3 for the SDE, whose error averages out.
+	// which errs by more than that; 1e-4 for an affine or given score, or none; and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
 	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
 	Step float64
@@ -41,6 +42,16 @@ type Settings struct {
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
 	Ridge float64
+
+	// Adam or Global, if set, trains a network in place of the exact fit.
+	Adam   *score.Adam   `json:",omitempty"`
+	Global *score.Global `json:",omitempty"`
+	// Network is that network. Nil means two hidden layers of 32, in the form that the system's structure allows.
+	// A Network with a Graph, and neither Adam nor Global, drives the flow as it is.
+	Network *score.Network `json:",omitempty"`
+	// TrainOnSDE learns the score from samples of the SDE instead of the flow's own, after each fixed step or else
+	// each of the SDE's. This is the paper's baseline: nothing then corrects the flow's errors.
+	TrainOnSDE bool
 
 	// Progress, if not nil, is called at the start and after every step.
 	Progress func(Progress) `json:"-"`
@@ -70,6 +81,8 @@ type Progress struct {
 	T0, Time, T float64
 	Steps       int
 	Elapsed     time.Duration
+	// Training is the share of global SBTM's updates that are made, in the reports before its first step.
+	Training float64
 	// Cached is set in the only report of a run that came from the cache.
 	Cached bool
 	// Stopped is set in the last report of a run that failed.
@@ -80,6 +93,8 @@ type Progress struct {
 const (
 	maxDim      = sampling.MaxDim
 	maxFeatures = 2000
+	// adamSteps is the default number of steps for Adam. Its fits lag behind the samples by more than a step control can see.
+	adamSteps = 1000
 	// maxSnapshotBytes keeps a mistyped Samples or Times from exhausting the memory.
 	maxSnapshotBytes = 16 << 30
 )
@@ -113,17 +128,22 @@ func (s Settings) validate(dynamics Dynamics) error {
 }
 
 // withDefaults fills in the zero fields that the run will use, and clears those it will not.
-func (s Settings) withDefaults(system System, model score.Model, dynamics Dynamics) Settings {
+func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics) Settings {
 	s.Samples = cmp.Or(s.Samples, 10_000)
 	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
+	if s.Adam != nil && s.Tolerance == 0 && s.Rule == 0 {
+		if s.Rule = Euler; !s.fixedSteps() {
+			s.Step = (p.T - p.T0) / adamSteps
+		}
+	}
 	s.Ridge = cmp.Or(s.Ridge, max(1/float64(s.Samples), 1e-5))
-	if s.Features == 0 && !system.Linear {
+	if s.Features == 0 && !p.System.Linear {
 		s.Features = model.DefaultFeatures(s.Samples)
 	}
-	if dynamics != Flow {
+	if dynamics != Flow || s.Network != nil {
 		s.Features, s.Ridge = 0, 0
 	}
-	rule, tolerance := defaultStepping(dynamics, s.Features)
+	rule, tolerance := s.defaultStepping(dynamics)
 	s.Rule = cmp.Or(s.Rule, rule)
 	if !s.fixedSteps() {
 		s.Tolerance = cmp.Or(s.Tolerance, tolerance)
@@ -131,11 +151,12 @@ func (s Settings) withDefaults(system System, model score.Model, dynamics Dynami
 	return s
 }
 
-func defaultStepping(dynamics Dynamics, features int) (rule Rule, tolerance float64) {
+// defaultStepping returns an adaptive rule and tolerance that suit the dynamics and the score.
+func (s Settings) defaultStepping(dynamics Dynamics) (rule Rule, tolerance float64) {
 	switch {
 	case dynamics == SDE:
 		return Heun, 3e-3
-	case features == 0:
+	case s.Features == 0 && !s.trained() && !s.TrainOnSDE:
 		return DormandPrince, 1e-4
 	}
 	return BogackiShampine, 1e-3

@@ -4,6 +4,7 @@ import (
 	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
@@ -18,6 +19,9 @@ type Snapshot struct {
 	Entropy float64
 	// EntropyRate is dH/dt = E[∇·v], for the velocity v of the flow. It is zero in a steady state.
 	EntropyRate float64
+	// EntropyRateByScore is dH/dt in its other form, −E[s·v]. The two agree if the score s is right.
+	// It needs the whole score, which a network or identical bodies do not learn if D is singular.
+	EntropyRateByScore float64
 	// Dissipation is E[vᵀD⁻¹v], the total entropy production if all variables are even under time reversal.
 	// It needs an invertible D.
 	Dissipation float64
@@ -26,6 +30,16 @@ type Snapshot struct {
 
 	logDensity []float64 // at each sample; nil for the SDE
 }
+
+// bare returns a snapshot with nothing but samples.
+func bare(t float64, samples *mat.Dense) Snapshot {
+	nan := math.NaN()
+	return Snapshot{Time: t, Entropy: nan, EntropyRate: nan, EntropyRateByScore: nan, Dissipation: nan, Samples: samples}
+}
+
+// EntropyFlow is the rate at which entropy flows to the medium: Dissipation − EntropyRate.
+// At one temperature, it is the heat given off divided by that temperature.
+func (s Snapshot) EntropyFlow() float64 { return s.Dissipation - s.EntropyRate }
 
 // Mean returns the mean of the samples, or nil for an empty snapshot.
 func (s Snapshot) Mean() []float64 {
@@ -59,9 +73,9 @@ func (s Snapshot) Expect(f func(x []float64) float64) float64 {
 }
 
 // observe copies a state to the host. If mirrored, it stands for itself and its mirror image.
-func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, mirrored bool) (Snapshot, error) {
+func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, settings Settings, mirrored bool) (Snapshot, error) {
 	samples, logDensity := engine.Download(state.Y)
-	s := Snapshot{Time: state.Time, Entropy: math.NaN(), EntropyRate: math.NaN(), Dissipation: math.NaN(), Samples: samples}
+	s := bare(state.Time, samples)
 	if dynamics == SDE {
 		return s, nil
 	}
@@ -73,9 +87,14 @@ func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, mirrored 
 	if !linalg.Finite(s.Entropy, s.EntropyRate) {
 		return Snapshot{}, flow.ErrNotFinite
 	}
+	if dynamics != Flow {
+		return s, nil
+	}
 	var err error
-	if dynamics == Flow {
-		s.Dissipation, err = engine.Dissipation(state.Time, velocity)
+	s.Dissipation, err = engine.Dissipation(state, velocity)
+	if !math.IsNaN(s.Dissipation) || !learnsFlux(settings, engine.Model.Bodies) {
+		score, _ := engine.Download(state.Score)
+		s.EntropyRateByScore = -floats.Dot(score.RawMatrix().Data, velocity.RawMatrix().Data) / float64(len(compression))
 	}
 	return s, err
 }

@@ -30,8 +30,8 @@ func (d Dynamics) String() string {
 	return [...]string{"probability flow", "SDE", "noise-free"}[d]
 }
 
-// Solve solves the problem's Fokker-Planck equation by sequential SBTM, fitting the score exactly at every
-// Runge-Kutta stage. Settings may be nil.
+// Solve solves the problem's Fokker-Planck equation along the probability flow. By default, and with nil settings,
+// it fits the score exactly at every Runge-Kutta stage. Settings.Adam and Settings.Global choose the paper's methods.
 //
 // If the run fails on the way or ctx ends, Solve returns the run so far with the error.
 // A finished run goes to the cache, from which the same call gets it back.
@@ -40,6 +40,7 @@ func Solve(ctx context.Context, problem Problem, settings *Settings) (*Run, erro
 }
 
 // Simulate is like Solve, but follows the SDE or the NoiseFree flow. The SDE takes stochastic Heun steps.
+// The settings of the score have no effect.
 func Simulate(ctx context.Context, problem Problem, dynamics Dynamics, settings *Settings) (*Run, error) {
 	if dynamics != SDE && dynamics != NoiseFree {
 		return nil, fmt.Errorf("cannot simulate %v; pass sbtm.SDE or sbtm.NoiseFree, or call Solve", dynamics)
@@ -73,8 +74,11 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 		return job{}, err
 	}
 	j = job{problem: problem, dynamics: dynamics, model: problem.model(), began: time.Now()}
-	j.model.Odd = j.model.Odd && dynamics == Flow
-	j.settings = settings.withDefaults(problem.System, j.model, dynamics)
+	if j.settings, err = settings.withMethod(j.model, dynamics); err != nil {
+		return job{}, err
+	}
+	j.model.Odd = j.model.Odd && dynamics == Flow && j.settings.Network == nil
+	j.settings = j.settings.withDefaults(problem, j.model, dynamics)
 	if j.stops, err = j.settings.schedule(problem); err != nil {
 		return job{}, err
 	}
@@ -83,7 +87,7 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	}
 	j.model.Features = j.settings.Features
 	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
-	j.model.Single = j.model.Features > 0 && !j.backend.OnGPU()
+	j.model.Single = (j.model.Features > 0 || j.settings.Network != nil) && !j.backend.OnGPU()
 	j.warnings = append(j.warnings, j.backend.Warnings...)
 	if problem.System.Bodies > j.model.Bodies && j.model.Features > 0 {
 		j.warnings = append(j.warnings, "the start tells the bodies apart, so the score has general features, which resolve their "+
@@ -99,7 +103,10 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 // report completes p and passes it to the user.
 func (j job) report(p Progress) {
 	if j.settings.Progress != nil {
-		p.Dynamics, p.T0, p.T, p.Elapsed, p.Warnings = j.dynamics, j.problem.T0, j.problem.T, time.Since(j.began), j.warnings
+		p.Dynamics, p.T0, p.T, p.Elapsed = j.dynamics, j.problem.T0, j.problem.T, time.Since(j.began)
+		if p.Warnings == nil {
+			p.Warnings = j.warnings
+		}
 		j.settings.Progress(p)
 	}
 }
@@ -112,22 +119,27 @@ func complete(ctx context.Context, problem Problem, dynamics Dynamics, settings 
 	}
 	entry := j.cacheEntry()
 	if run := entry.load(j); run != nil && ctx.Err() == nil {
-		j.report(Progress{Time: problem.T, Steps: run.Steps, Cached: true})
+		j.report(Progress{Time: problem.T, Steps: run.Steps, Cached: true, Warnings: run.Warnings})
 		return run, nil
 	}
-	solver, err := j.start()
-	if err != nil {
-		return nil, err
+	if run, err = j.run(ctx); err != nil {
+		return run, err
 	}
-	defer solver.Close()
-	for !solver.Done() {
-		if err := solver.Step(ctx); err != nil {
-			return solver.Run(), err
-		}
-	}
-	run = solver.Run()
 	if err := entry.save(run); err != nil {
 		run.Warnings = append(run.Warnings, fmt.Sprintf("the run was not cached: %v; set %s to a writable folder, or to off", err, cacheVariable))
 	}
 	return run, nil
+}
+
+// run takes all the steps. With an error it returns the run so far, if it began.
+func (j job) run(ctx context.Context) (*Run, error) {
+	solver, err := j.start(ctx)
+	if err != nil {
+		return nil, err
+	}
+	defer solver.Close()
+	for err == nil && !solver.Done() {
+		err = solver.Step(ctx)
+	}
+	return solver.Run(), err
 }

@@ -19,25 +19,29 @@ type Solver struct {
 	march     *flow.March
 	mirrored  bool // only half the samples are carried; the rest are their mirror images
 	snapshots []Snapshot
-	history   flow.History
+	fits      flow.Record
+	trainer   *flow.Trainer // for Adam
+	sde       *flow.March   // for TrainOnSDE
+	training  []float64     // for Global
 	marks     fingerprint
 	closed    *Run // the result, once the device is released
 }
 
-// Init prepares what Solve does, and fits the score at T0. It does not use the cache. Close the solver after use.
+// Init prepares what Solve does, and fits the score at T0, or trains it globally.
+// It does not use the cache. Close the solver after use.
 func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Solver, err error) {
 	defer device.Catch(&err)
 	j, err := newJob(ctx, problem, Flow, settings)
 	if err != nil {
 		return nil, err
 	}
-	return j.start()
+	return j.start(ctx)
 }
 
-func (j job) start() (solver *Solver, err error) {
+func (j job) start(ctx context.Context) (solver *Solver, err error) {
 	s := &Solver{job: j, mirrored: j.model.Odd && j.settings.Samples%2 == 0}
 	j.report(Progress{Time: j.problem.T0})
-	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(), j.model)
+	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(), j.model, j.settings.neural(j.model))
 	defer func() {
 		if solver == nil {
 			s.release()
@@ -60,8 +64,12 @@ func (j job) start() (solver *Solver, err error) {
 	if err := checkClaims(s.engine, j.problem, firstBlock, j.dynamics != SDE); err != nil {
 		return nil, err
 	}
-	y := s.engine.Upload(x.Slice(0, n, 0, dim), logDensity[:n])
-	if s.march, err = s.engine.NewMarch(s.stepper(), j.settings.Tolerance, j.problem.T0, j.problem.T, y); err != nil {
+	y := func() device.Array { return s.engine.Upload(x.Slice(0, n, 0, dim), logDensity[:n]) }
+	stepper, err := s.stepper(ctx, y)
+	if err == nil {
+		s.march, err = s.engine.NewMarch(ctx, stepper, j.settings.Tolerance, j.problem.T0, j.problem.T, y())
+	}
+	if err != nil {
 		return nil, fmt.Errorf("cannot start at t = %g: %w", j.problem.T0, err)
 	}
 	if err := s.record(true); err != nil {
@@ -70,17 +78,17 @@ func (j job) start() (solver *Solver, err error) {
 	return s, nil
 }
 
-func (s *Solver) stepper() flow.Stepper {
+func (s *Solver) stepper(ctx context.Context, y func() device.Array) (_ flow.Stepper, err error) {
 	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule]}
 	switch s.dynamics {
 	case SDE:
-		return flow.NewStochasticHeun(s.engine, s.settings.Seed, 0)
+		return flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), nil
 	case NoiseFree:
 		rule.Field = s.engine.Drifting(true)
 	default:
-		rule.Field = s.engine.Fitted(s.settings.Ridge)
+		rule.Field, err = s.field(ctx, y)
 	}
-	return rule
+	return rule, err
 }
 
 // Time is how far the run has come.
@@ -95,7 +103,7 @@ func (s *Solver) Step(ctx context.Context) error {
 		return errors.New("the solver is done or closed; check Done before each Step, and Close last")
 	}
 	err := s.step(ctx)
-	s.report(Progress{Time: s.Time(), Steps: s.march.Steps, Stopped: err != nil})
+	s.report(Progress{Time: s.Time(), Steps: s.march.Steps, Stopped: err != nil, Warnings: s.allWarnings()})
 	if err != nil {
 		return fmt.Errorf("stopped at t = %.6g: %w", s.Time(), err)
 	}
@@ -118,8 +126,8 @@ func (s *Solver) step(ctx context.Context) (err error) {
 
 // record keeps the current fit, and on request a snapshot.
 func (s *Solver) record(snapshot bool) error {
-	if s.dynamics == Flow {
-		s.history = append(s.history, s.march.Fit)
+	if s.march.Fit != nil {
+		s.fits.Add(*s.march.Fit)
 	}
 	if !snapshot {
 		return nil
@@ -133,10 +141,10 @@ func (s *Solver) record(snapshot bool) error {
 
 func (s *Solver) observe() (now Snapshot, mark []float64, err error) {
 	defer device.Catch(&err)
-	if now, err = observe(s.engine, s.march.State, s.dynamics, s.mirrored); err != nil {
+	if now, err = observe(s.engine, s.march.State, s.dynamics, s.settings, s.mirrored); err != nil {
 		return Snapshot{}, nil, err
 	}
-	mark, err = markOf(s.engine, now.Time, s.march.Drifts)
+	mark, err = markOf(s.engine, now, s.march.Drifts)
 	return now, mark, err
 }
 
@@ -148,8 +156,12 @@ func (s *Solver) Run() *Run {
 	settings := s.settings
 	settings.Progress = nil
 	run := &Run{
-		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Steps: s.march.Steps, Warnings: slices.Clone(s.warnings),
-		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clip(s.history), marks: slices.Clip(s.marks), system: &s.problem.System,
+		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Steps: s.march.Steps, Warnings: s.allWarnings(),
+		Training: slices.Clone(s.training), Updates: len(s.training), start: s.problem.Start, network: s.engine.Network,
+		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clone(s.fits.Fits), marks: slices.Clip(s.marks), system: &s.problem.System,
+	}
+	if s.trainer != nil {
+		run.Updates = s.trainer.Updates
 	}
 	if run.Final().Time != s.Time() {
 		if now, mark, err := s.observe(); err == nil { // a state past saving leaves the last snapshot as the final one
@@ -159,6 +171,8 @@ func (s *Solver) Run() *Run {
 	return run
 }
 
+func (s *Solver) allWarnings() []string { return slices.Concat(s.warnings, s.trainingWarnings()) }
+
 // Close releases the solver's device memory. Its runs stay usable.
 func (s *Solver) Close() {
 	s.closed = s.Run()
@@ -166,8 +180,11 @@ func (s *Solver) Close() {
 }
 
 func (s *Solver) release() {
-	if s.march != nil {
-		s.march.Free()
+	for _, march := range []*flow.March{s.march, s.sde} {
+		if march != nil {
+			march.Free()
+		}
 	}
+	s.trainer.Free()
 	s.engine.Close()
 }

@@ -18,6 +18,7 @@ import (
 type Start struct {
 	mean       []float64
 	covariance *mat.SymDense
+	root       linalg.Root
 	err        error
 }
 
@@ -41,12 +42,19 @@ func Gaussian(mean []float64, covariance mat.Matrix) Start {
 	switch rows, columns := c.Dims(); {
 	case rows != len(mean) || columns != len(mean):
 		return Start{err: fmt.Errorf("the start's covariance is %d×%d but its mean has %d entries; make them agree", rows, columns, len(mean))}
+	case rows > maxDim:
+		return Start{err: fmt.Errorf("the start has %d variables, over the limit of %d; use fewer", rows, maxDim)}
 	case !linalg.Finite(mean...) || !linalg.Finite(c.RawMatrix().Data...):
 		return Start{err: errors.New("the start's mean or covariance holds NaN or infinity; give finite numbers")}
 	case !linalg.Symmetric(c):
 		return Start{err: errors.New("the start's covariance is not symmetric; fill in both triangles alike")}
 	}
-	return Start{mean: slices.Clone(mean), covariance: mat.NewSymDense(len(mean), c.RawMatrix().Data)}
+	s := Start{mean: slices.Clone(mean), covariance: mat.NewSymDense(len(mean), c.RawMatrix().Data)}
+	var err error
+	if s.root, err = linalg.NewRoot(s.covariance); err != nil || s.root.Singular {
+		return Start{err: errors.New("the start's covariance is not positive definite; give every direction some variance")}
+	}
+	return s
 }
 
 func (s Start) validate(dim int) error {
@@ -57,9 +65,6 @@ func (s Start) validate(dim int) error {
 		return errors.New("Problem.Start is not set; give one, such as sbtm.Normal(mean, deviation)")
 	case len(s.mean) != dim:
 		return fmt.Errorf("the start has %d variables but System.Dim is %d; make them agree", len(s.mean), dim)
-	}
-	if root, err := linalg.NewRoot(s.covariance); err != nil || root.Singular {
-		return errors.New("the start's covariance is not positive definite; give every direction some variance")
 	}
 	for a, deviation := range linalg.Deviations(s.covariance) {
 		if deviation < 1e-11*math.Abs(s.mean[a]) {
@@ -96,19 +101,55 @@ func (s Start) draw(n int, seed uint64, model score.Model) (*mat.Dense, []float6
 		z.Scale(math.Sqrt(float64(n)/float64(2*free)), z)
 		z = withMirrorImages(z, n)
 	}
-	root, err := linalg.NewRoot(s.covariance)
-	if err != nil {
-		return nil, nil, err
-	}
-	logDeterminant, _ := mat.LogDet(root.Factor)
+	x := s.place(z)
+	return x, s.logDensity(x), nil
+}
+
+// The random streams of samples other than a run's own. Each update of global training takes one more.
+const (
+	drawStream = iota + 1
+	boundStream
+	trainingStream
+)
+
+// fresh returns n samples whose moments are not matched.
+func (s Start) fresh(n int, seed, stream uint64) *mat.Dense {
+	return s.place(sampling.Normals(n, len(s.mean), seed, stream))
+}
+
+// place maps standard normal rows to the start.
+func (s Start) place(z *mat.Dense) *mat.Dense {
 	var x mat.Dense
-	x.Mul(z, root.Factor.T())
-	logDensity := make([]float64, n)
-	for i := range n {
-		floats.Add(x.RawRowView(i), s.mean)
-		logDensity[i] = -(floats.Dot(z.RawRowView(i), z.RawRowView(i))+float64(model.Dim)*math.Log(2*math.Pi))/2 - logDeterminant
+	x.Mul(z, s.root.Factor.T())
+	x.Apply(func(_, a int, offset float64) float64 { return offset + s.mean[a] }, &x)
+	return &x
+}
+
+// standardise undoes place.
+func (s Start) standardise(x *mat.Dense) *mat.Dense {
+	var offsets, z mat.Dense
+	offsets.Apply(func(_, a int, value float64) float64 { return value - s.mean[a] }, x)
+	z.Mul(&offsets, s.root.Inverse.T())
+	return &z
+}
+
+// logDensity returns log ρ₀ at each row of x.
+func (s Start) logDensity(x *mat.Dense) []float64 {
+	z := s.standardise(x)
+	logDeterminant, _ := mat.LogDet(s.root.Factor)
+	values := make([]float64, z.RawMatrix().Rows)
+	for i := range values {
+		values[i] = -(floats.Dot(z.RawRowView(i), z.RawRowView(i))+float64(len(s.mean))*math.Log(2*math.Pi))/2 - logDeterminant
 	}
-	return &x, logDensity, nil
+	return values
+}
+
+// score returns ∇log ρ₀, a row for each row of x.
+func (s Start) score(x *mat.Dense) *mat.Dense {
+	var score mat.Dense
+	score.Mul(s.standardise(x), s.root.Inverse)
+	score.Scale(-1, &score)
+	return &score
 }
 
 // withMirrorImages returns n rows: those of half first, their negatives last, and zeros between.

@@ -57,8 +57,18 @@ func (c claims) check(system System, t float64, drift *mat.Dense) error {
 		return errors.New("System.Drift mixes its rows; each is a separate sample, and mean-field drifts are not supported")
 	}
 	mirror := func(m *mat.Dense, i, j int) float64 { return -m.At(i, j) }
-	if c.engine.Model.Odd && !c.commutes(t, drift, mirror) {
+	odd := c.engine.Model.Odd || c.engine.Network != nil && c.engine.Network.Odd
+	if odd && !c.commutes(t, drift, mirror) {
 		return errors.New("System.Odd is set, but b(−x) is not −b(x); unset it")
+	}
+	if system.Noise != nil {
+		switch diffusion := c.engine.ProbeNoise(t, c.x); {
+		case !linalg.Finite(diffusion.RawMatrix().Data...): // the first stage reports it, unless the samples have moved on
+		case !sameColumns(c.engine.ProbeNoise(t, apply(alone, c.x)), apply(alone, diffusion), c.tolerance):
+			return errors.New("System.Noise mixes its rows; each is a separate sample")
+		case odd && !sameColumns(c.engine.ProbeNoise(t, apply(mirror, c.x)), diffusion, c.tolerance):
+			return errors.New("System.Odd is set, but the noise at −x is not as strong as at x; unset it")
+		}
 	}
 	between := func(m *mat.Dense, i, j int) float64 { return 0.3*m.At(i, j) + 0.7*m.At((i+1)%n, j) }
 	if system.Linear && !c.commutes(t, drift, between) {
@@ -82,13 +92,14 @@ func (c claims) check(system System, t float64, drift *mat.Dense) error {
 
 // commutes reports whether b(Tx) = T b(x), for the map T whose entries transform gives.
 func (c claims) commutes(t float64, drift *mat.Dense, transform func(m *mat.Dense, i, j int) float64) bool {
-	apply := func(m *mat.Dense) *mat.Dense {
-		var image mat.Dense
-		image.Apply(func(i, j int, _ float64) float64 { return transform(m, i, j) }, m)
-		return &image
-	}
-	got, _ := c.engine.Probe(t, apply(c.x), c.derivatives)
-	return sameColumns(got, apply(drift), c.tolerance)
+	got, _ := c.engine.Probe(t, apply(transform, c.x), c.derivatives)
+	return sameColumns(got, apply(transform, drift), c.tolerance)
+}
+
+func apply(transform func(m *mat.Dense, i, j int) float64, m *mat.Dense) *mat.Dense {
+	var image mat.Dense
+	image.Apply(func(i, j int, _ float64) float64 { return transform(m, i, j) }, m)
+	return &image
 }
 
 // sameColumns compares two matrices of one shape, relative to the size of each column.

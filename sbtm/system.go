@@ -12,7 +12,7 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
-// System is the Itô equation dX = b(t, X) dt + σ(t) dW, written as GoMLX graph functions in float64.
+// System is the Itô equation dX = b(t, X) dt + σ dW, written as GoMLX graph functions in float64.
 // In all of them t is a scalar and x is [m, Dim], a row per sample.
 //
 // Bodies, Odd and Linear state structure that the score model exploits. They are checked on the starting samples.
@@ -23,13 +23,16 @@ type System struct {
 	Drift func(t, x *graph.Node) *graph.Node
 	// Diffusion returns D = σσᵀ/2 as a scalar, a diagonal [Dim] or a matrix [Dim, Dim]. It may be singular.
 	Diffusion Diffusion
+	// Noise takes the place of Diffusion if σ depends on the state, for up to 64 variables and noises. It returns σ as
+	// [m, Dim, noises]. Drift stays the Itô drift: the solver accounts for ∇·D. Bodies and Linear do not apply.
+	Noise func(t, x *graph.Node) *graph.Node
 	// Divergence returns ∇·b as [m]. If nil, it comes from Drift by differentiation, in Dim passes.
 	Divergence func(t, x *graph.Node) *graph.Node
 
 	// Bodies, if above one, says that the variables are those of so many identical bodies, laid out
 	// x₁, y₁, x₂, y₂, …, each with its own noise. It is used if the start treats the bodies alike too.
 	Bodies int
-	// Odd says that b(t, −x) = −b(t, x). It is used if the start is centred on the origin.
+	// Odd says that b(t, −x) = −b(t, x), and that D is even. It is used if the start is centred on the origin.
 	Odd bool
 	// Linear says that b is affine in x, so that a Gaussian stays Gaussian and an affine score is exact.
 	Linear bool
@@ -81,8 +84,12 @@ func (s System) validate() error {
 		return fmt.Errorf("System.Dim is %d; set it to the number of variables, from 1 to %d", s.Dim, maxDim)
 	case s.Drift == nil:
 		return errors.New("System.Drift is nil; give the drift as a graph function")
-	case s.Diffusion == nil:
-		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1)")
+	case s.Diffusion == nil && s.Noise == nil:
+		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1), or give System.Noise")
+	case s.Noise != nil && (s.Diffusion != nil || s.Bodies > 1 || s.Linear):
+		return errors.New("System.Noise is set with Diffusion, Bodies or Linear, which are for noise that does not depend on the state; unset them, or it")
+	case s.Noise != nil && s.Dim > flow.MaxNoiseDim:
+		return fmt.Errorf("System.Noise allows %d variables, not %d; use Diffusion if the noise does not depend on the state", flow.MaxNoiseDim, s.Dim)
 	case s.Bodies < 0 || s.Bodies > 0 && s.Dim%s.Bodies != 0:
 		return fmt.Errorf("System.Bodies is %d; it must divide the %d variables, or be zero", s.Bodies, s.Dim)
 	}
@@ -90,5 +97,5 @@ func (s System) validate() error {
 }
 
 func (s System) equation() flow.Equation {
-	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion}
+	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion, Noise: s.Noise}
 }

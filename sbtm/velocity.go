@@ -1,13 +1,12 @@
 package sbtm
 
 import (
-	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"math"
-	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
@@ -15,120 +14,103 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
-// Score returns the fitted ∇log ρ at any time of the run, with a row for each row of points.
+// Score returns the learnt ∇log ρ at any time of the run, with a row for each row of points.
 // It is to be trusted where there are samples; beyond them it is an extrapolation.
 func (r *Run) Score(ctx context.Context, t float64, points mat.Matrix) (*mat.Dense, error) {
-	return r.evaluate(ctx, t, points, func(engine *flow.Engine, t float64, x *mat.Dense) (*mat.Dense, error) {
-		diffusion, err := engine.DiffusionAtTime(t)
-		if err != nil {
-			return nil, err
-		}
-		if r.model.Bodies > 1 && diffusion.Singular {
-			return nil, errors.New("identical bodies with a singular diffusion learn only D∇log ρ; use Velocity, or unset System.Bodies")
-		}
-		return engine.Score(r.history, t, x)
-	})
+	if err := r.wholeScore(ctx, t); err != nil {
+		return nil, err
+	}
+	return finite(r.evaluate(ctx, t, points, func(s flow.Slope) device.Array { return s.Score }))
 }
 
 // Velocity returns v = b − D∇log ρ at any time of the run, with a row for each row of points.
+// For a NoiseFree run that is the drift.
 func (r *Run) Velocity(ctx context.Context, t float64, points mat.Matrix) (*mat.Dense, error) {
-	return r.evaluate(ctx, t, points, func(engine *flow.Engine, t float64, x *mat.Dense) (*mat.Dense, error) {
-		y := engine.Upload(x, nil)
-		slope, err := engine.Recorded(r.history)(t, y)
-		defer device.Free(y, slope.Rate)
+	return finite(r.evaluate(ctx, t, points, velocityOf))
+}
+
+func velocityOf(s flow.Slope) device.Array { return s.Rate }
+
+// Potential returns U = −∫ s·dx along the straight line from the mean of the nearest snapshot, for each row of points.
+// If the score s is a gradient, that is its potential, −log ρ up to a constant, and much cheaper than LogDensity.
+func (r *Run) Potential(ctx context.Context, t float64, points mat.Matrix) ([]float64, error) {
+	if err := r.wholeScore(ctx, t); err != nil {
+		return nil, err
+	}
+	line, err := r.checkPoints(points)
+	if err != nil {
+		return nil, err
+	}
+	mean := r.nearest(t).Mean()
+	line.Apply(func(_, a int, x float64) float64 { return x - mean[a] }, line)
+	const order = 24
+	places, weights, potential := make([]float64, order), make([]float64, order), make([]float64, line.RawMatrix().Rows)
+	quad.Legendre{}.FixedLocations(places, weights, 0, 1)
+	for k, place := range places {
+		var at mat.Dense
+		at.Apply(func(_, a int, offset float64) float64 { return mean[a] + place*offset }, line)
+		s, err := r.Score(ctx, t, &at)
 		if err != nil {
 			return nil, err
 		}
-		velocity, _ := engine.Download(slope.Rate)
-		return velocity, nil
-	})
+		for i := range potential {
+			potential[i] -= weights[k] * floats.Dot(s.RawRowView(i), line.RawRowView(i))
+		}
+	}
+	return potential, nil
 }
 
-func (r *Run) evaluate(ctx context.Context, t float64, points mat.Matrix,
-	field func(*flow.Engine, float64, *mat.Dense) (*mat.Dense, error)) (values *mat.Dense, err error) {
+// evaluate returns one part of the flow's slope.
+func (r *Run) evaluate(ctx context.Context, t float64, points mat.Matrix, part func(flow.Slope) device.Array) (values *mat.Dense, err error) {
 	if t, err = r.within(t); err != nil {
 		return nil, err
 	}
-	err = r.withPoints(ctx, points, func(engine *flow.Engine, x *mat.Dense) (err error) {
-		values, err = field(engine, t, x)
+	if r.Dynamics == SDE {
+		return nil, errNoScore
+	}
+	x, err := r.checkPoints(points)
+	if err != nil {
+		return nil, err
+	}
+	err = r.withEngine(ctx, func(engine *flow.Engine) error {
+		y := engine.Upload(x, nil)
+		defer device.Free(y)
+		slope, err := r.field(engine)(ctx, t, y)
+		if err == nil {
+			values, _ = engine.Download(part(slope))
+			slope.Free()
+		}
 		return err
 	})
+	return values, err
+}
+
+func finite(values *mat.Dense, err error) (*mat.Dense, error) {
 	if err == nil && !linalg.Finite(values.RawMatrix().Data...) {
 		return nil, errors.New("the drift or the score is not finite at one of the points; keep them in the drift's domain, and near the samples")
 	}
 	return values, err
 }
 
-// Roll carries points along the flow. They start at times[0], and the result holds them at each of times,
-// which may rise or fall. If the way is cut short, the positions so far come with the error.
-func (r *Run) Roll(ctx context.Context, points mat.Matrix, times []float64) ([]*mat.Dense, error) {
-	times = slices.Clone(times)
-	for i := range times {
-		var err error
-		if times[i], err = r.within(times[i]); err != nil {
-			return nil, err
-		}
-	}
-	return r.roll(ctx, points, times, r.field)
+// learnsFlux reports whether the method learns only Ds, which is less than the score if D is singular.
+func learnsFlux(settings Settings, bodies int) bool {
+	return settings.trained() || settings.Network == nil && bodies > 1
 }
 
-// RollFrozen is Roll along the streamlines of the velocity at time t, with score and drift held as they are then.
-// Only the differences of times matter, and they may be longer than the run.
-func (r *Run) RollFrozen(ctx context.Context, t float64, points mat.Matrix, times []float64) ([]*mat.Dense, error) {
-	t, err := r.within(t)
-	if err != nil {
-		return nil, err
+// wholeScore returns an error unless the run has every component of the score at time t.
+func (r *Run) wholeScore(ctx context.Context, t float64) error {
+	if _, err := r.within(t); err != nil {
+		return err
 	}
-	return r.roll(ctx, points, times, func(engine *flow.Engine) flow.Field {
-		live := r.field(engine)
-		return func(_ float64, y device.Array) (flow.Slope, error) { return live(t, y) }
-	})
-}
-
-// rollTolerance is tighter than a solve's: each path counts here, not only their statistics.
-const rollTolerance = 1e-5
-
-func (r *Run) roll(ctx context.Context, points mat.Matrix, times []float64, field func(*flow.Engine) flow.Field) (path []*mat.Dense, err error) {
-	if len(times) == 0 || !linalg.Finite(times...) {
-		return nil, errors.New("the times are empty or not finite; give the starting time, then the times at which you want the points")
-	}
-	farthest := slices.MaxFunc(times, func(a, b float64) int { return cmp.Compare(math.Abs(a-times[0]), math.Abs(b-times[0])) })
-	err = r.withPoints(ctx, points, func(engine *flow.Engine, x *mat.Dense) error {
-		stepper, tolerance := r.replay(engine, field(engine))
-		march, err := engine.NewMarch(stepper, min(tolerance, rollTolerance), times[0], farthest, engine.Upload(x, nil))
-		if err != nil {
+	return r.withScore(ctx, func(engine *flow.Engine) error {
+		diffusion, err := engine.DiffusionAtTime(t)
+		if err != nil || !learnsFlux(r.Settings, r.model.Bodies) {
 			return err
 		}
-		defer func() { march.Free() }()
-		for _, t := range times {
-			if err := march.Reach(ctx, t); err != nil {
-				return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
-			}
-			positions, _ := engine.Download(march.Y)
-			path = append(path, positions)
+		if diffusion.Singular || r.model.Varying && math.IsNaN(r.nearest(t).Dissipation) {
+			return errors.New("with a singular diffusion, networks and identical bodies learn only D∇log ρ; " +
+				"use Velocity or Draw, or the exact fit with System.Bodies unset")
 		}
 		return nil
 	})
-	return path, err
-}
-
-// withPoints is withEngine for the methods that need a score and the user's points.
-func (r *Run) withPoints(ctx context.Context, points mat.Matrix, use func(*flow.Engine, *mat.Dense) error) error {
-	if r == nil || len(r.history) == 0 {
-		return errors.New("this run has no score; use one from Solve, not Simulate")
-	}
-	x := copyMatrix(points)
-	if x == nil {
-		return errors.New("there are no points; give a matrix with a row per point")
-	}
-	if _, columns := x.Dims(); columns != r.model.Dim {
-		return fmt.Errorf("the points have %d columns but the run has %d variables; give a row per point", columns, r.model.Dim)
-	}
-	if !linalg.Finite(x.RawMatrix().Data...) {
-		return errors.New("the points hold NaN or infinity; give finite numbers")
-	}
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	return r.withEngine(ctx, func(engine *flow.Engine) error { return use(engine, x) })
 }

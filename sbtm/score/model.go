@@ -1,15 +1,3 @@
-// Package score holds the models of the score s = ∇log ρ, and their exact fit.
-//
-// A model is linear in its coefficients, s = Σₖ θₖ φₖ(x), so the score-matching loss
-// E[sᵀDs + 2∇·(Ds)] is quadratic in θ and its minimum solves
-//
-//	(A + ridge) θ = −c,    Aₖₗ = E[φₖᵀ D φₗ],    cₖ = E[∇·(D φₖ)].
-//
-// The features φ take whitened coordinates, so they follow the cloud of samples. The polynomial ones
-// carry no ridge, which makes the sample mean and covariance evolve exactly as the SDE says.
-//
-// A fit has three parts: Frame on the host, Sums on the device, and Solve on the host. Score then evaluates it.
-// Package sbtm does all this; import score only to build a solver of your own.
 package score
 
 import (
@@ -20,11 +8,21 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
-// Model names a set of features. Equal models have equal features.
+// Model names a set of features for the exact fit. Equal models have equal features.
+//
+// The score is linear in its coefficients, s = Σₖ θₖ φₖ(x), so the loss is quadratic in θ and its minimum solves
+//
+//	(A + ridge) θ = −c,    Aₖₗ = E[φₖᵀ D φₗ],    cₖ = E[∇·(D φₖ)].
+//
+// The features φ take whitened coordinates, so they follow the cloud of samples. The polynomial ones
+// carry no ridge, which makes the sample mean and covariance evolve exactly as the SDE says.
+//
+// A fit has three parts: Frame on the host, Sums on the device, and Solve on the host. Flux then evaluates it.
 type Model struct {
 	// Dim is the number of variables.
 	Dim int
@@ -36,6 +34,9 @@ type Model struct {
 	Features int
 	// Single computes features and their products in float32, which is twice as fast or more.
 	Single bool
+	// Varying says that D depends on the state. The flux Ds + ∇·D = ∇·(Dρ)/ρ is then fitted beside the score, on the same
+	// features. It needs no derivative of D, and is smooth where the score is not, as at an edge where D vanishes.
+	Varying bool
 }
 
 // Cloud describes the samples at one time. With identical bodies it describes one body, pooled over all.
@@ -45,7 +46,7 @@ type Cloud struct {
 	Covariance      *mat.SymDense
 	Centroid        *mat.SymDense // the covariance of the mean over the bodies
 	DriftDeviation  []float64
-	Diffusion       *mat.SymDense
+	Diffusion       *mat.SymDense // its mean, if it varies
 }
 
 // Points are m points with the drift at each, all in float64.
@@ -54,6 +55,7 @@ type Points struct {
 	Drift      *graph.Node // [Dim, m]
 	Divergence *graph.Node // [m], of the drift
 	Jacobian   *graph.Node // [Dim, Dim, m], ∂bₖ/∂xₐ at [k, a]; only if UsesJacobian
+	Diffusion  *graph.Node // [Dim, Dim, m]; only for the Sums of a Varying model
 }
 
 // basis is one kind of features. Its graphs get z = W(x − mean) as [q, Bodies·m], with q = Dim/Bodies.
@@ -170,16 +172,27 @@ func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
 	return m.basis().affineSums(cloud, mat.NewDense(q, q, frame[q:q+q*q]), frame[q+q*q:])
 }
 
-// Score returns s [Dim, m] and ∇·(Ds) [m], for coefficients from Solve and one body's diffusion matrix.
+// Flux returns the score s [Dim, m], the flux u = Ds + ∇·D that the flow takes from the Itô drift, and ∇·u [m].
+// It needs coefficients from Solve, and one body's diffusion matrix unless the model is Varying.
 // For identical bodies, D must be the one the frame was made with, and s is known only where D acts.
-func (m Model) Score(frame, theta, diffusion *graph.Node, p Points) (score, divergence *graph.Node) {
+func (m Model) Flux(frame, theta, diffusion *graph.Node, p Points) (score, flux, divergence *graph.Node) {
 	b, views := m.basis(), m.views(frame, p)
+	evaluate := func(theta, diffusion *graph.Node) (field, divergence *graph.Node) {
+		field, divergence = b.evaluate(views[0], theta, diffusion)
+		if m.Odd {
+			mirrorField, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
+			return graph.Sub(field, mirrorField), graph.Add(divergence, mirrorDivergence)
+		}
+		return field, divergence
+	}
 	features, _, sides := b.counts()
 	theta = graph.Reshape(theta, features, sides)
-	score, divergence = b.evaluate(views[0], theta, diffusion)
-	if m.Odd {
-		mirrorScore, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
-		return graph.Sub(score, mirrorScore), graph.Add(divergence, mirrorDivergence)
+	if m.Varying {
+		halves, identity := graph.Split(theta, 1, 2), derive.Selection(theta, m.Dim, nil)
+		score, _ = evaluate(halves[0], identity)
+		flux, divergence = evaluate(halves[1], identity)
+		return score, flux, divergence
 	}
-	return score, divergence
+	score, divergence = evaluate(theta, diffusion)
+	return score, device.Unpool(graph.MatMul(diffusion, device.Pool(score, m.Bodies)), m.Bodies), divergence
 }

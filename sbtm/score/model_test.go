@@ -61,7 +61,7 @@ func newTrial(t *testing.T, m Model) trial {
 		p := Points{X: x, Drift: graph.Sin(x), Divergence: graph.ReduceSum(graph.Cos(x), 0), Jacobian: graph.Mul(identity, graph.ExpandAxes(graph.Cos(x), 0))}
 		read := device.Read(in[1])
 		frame, theta, diffusion := read.Next(frameLength), read.Next(thetaLength), read.Next(q, q)
-		score, divergence := m.Score(frame, theta, diffusion, p)
+		score, _, divergence := m.Flux(frame, theta, diffusion, p)
 		return []*graph.Node{score, divergence, m.Sums(frame, p)}
 	})
 	t.Cleanup(c.program.Close)

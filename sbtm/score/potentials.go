@@ -59,24 +59,6 @@ func (p plan) families(z, slope *graph.Node, bodies int) []family {
 	return families
 }
 
-// pairing lays out the ordered pairs: partner j of body i is body i + j + 1, cyclically.
-type pairing struct {
-	bodies int
-	points int // bodies·m
-}
-
-// own and partner map a function of one body [k, bodies·m] to its value at either body of each pair.
-func (p pairing) own(x *graph.Node) *graph.Node { return repeatRuns(x, p.bodies-1) }
-
-func (p pairing) partner(x *graph.Node) *graph.Node {
-	m := p.points / p.bodies
-	var parts []*graph.Node
-	for j := 1; j < p.bodies; j++ {
-		parts = append(parts, graph.SliceAxis(x, 1, graph.AxisRange(j*m, p.points)), graph.SliceAxis(x, 1, graph.AxisRange(0, j*m)))
-	}
-	return join(parts...)
-}
-
 // gaussians returns exp(−squared/2 radius²) for each radius.
 func gaussians(squared jet, radii []float64) jet {
 	rates := make([]float64, len(radii))

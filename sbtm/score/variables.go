@@ -17,6 +17,7 @@ const maxJacobianDim = 16
 // variables is the model for a few variables. Every component of the score has its own coefficients on
 // the same scalar features g: 1, z, the standardised components of the drift, and units tanh(w·z + c).
 // D then drops out of the equations, E[g gᵀ] θ = −E[∇g], so it may be singular and the whole score is fitted.
+// The flux of a Varying model has the right-hand side −E[D∇g].
 type variables struct{ Model }
 
 // drifts is the number of drift features.
@@ -28,7 +29,10 @@ func (v variables) drifts() int {
 }
 
 func (v variables) counts() (features, exact, sides int) {
-	return 1 + v.Dim + v.drifts() + v.Features, 1 + v.Dim, v.Dim
+	if sides = v.Dim; v.Varying {
+		sides *= 2
+	}
+	return 1 + v.Dim + v.drifts() + v.Features, 1 + v.Dim, sides
 }
 
 func (v variables) frameLength() int { return 2 * v.Dim }
@@ -44,10 +48,17 @@ func (v variables) frame(cloud Cloud, _ linalg.Root) ([]float64, error) {
 	return slices.Concat(cloud.DriftMean, scale), nil
 }
 
-// affineSums has A = I, since 1 and z are orthonormal, and c = (0, W).
-func (v variables) affineSums(_ Cloud, whitening *mat.Dense, _ []float64) []float64 {
-	identity := mat.NewDiagDense(1+v.Dim, slices.Repeat([]float64{1}, 1+v.Dim))
-	return slices.Concat(linalg.Flat(identity), make([]float64, v.Dim), linalg.Flat(whitening))
+// affineSums has A = I, since 1 and z are orthonormal, and c = (0, W), or (0, W E[D]) for the flux.
+func (v variables) affineSums(cloud Cloud, whitening *mat.Dense, _ []float64) []float64 {
+	identity, slopes := mat.NewDiagDense(1+v.Dim, slices.Repeat([]float64{1}, 1+v.Dim)), whitening
+	if v.Varying {
+		var flux mat.Dense
+		flux.Mul(whitening, cloud.Diffusion)
+		slopes = &mat.Dense{}
+		slopes.Augment(whitening, &flux)
+	}
+	_, _, sides := v.counts()
+	return slices.Concat(linalg.Flat(identity), make([]float64, sides), linalg.Flat(slopes))
 }
 
 // drift returns the standardised drift [Dim, m] and its Jacobian [Dim, Dim, m].
@@ -96,7 +107,27 @@ func (v variables) design(at view) (features, divergence []*graph.Node) {
 	if v.Features > 0 {
 		divergence = append(divergence, graph.Mul(sumRows(slope), direction))
 	}
+	if v.Varying {
+		for i, flux := range v.fluxSums(at, slope, direction) {
+			divergence[i] = join(divergence[i], flux)
+		}
+	}
 	return []*graph.Node{g}, divergence
+}
+
+// fluxSums returns D∇g summed over the points, in the blocks of design.
+func (v variables) fluxSums(at view, slope, direction *graph.Node) []*graph.Node {
+	entries := graph.Reshape(at.Diffusion, v.Dim*v.Dim, -1)
+	sums := []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MatMul(at.whitening, graph.Reshape(sumRows(entries), v.Dim, v.Dim))}
+	if v.UsesJacobian() {
+		_, jacobian := v.drift(at)
+		sums = append(sums, graph.Einsum("kp,ap->ka", graph.Reshape(jacobian, v.Dim, -1), graph.Reshape(at.Diffusion, v.Dim, -1)))
+	}
+	if v.Features > 0 {
+		weighted := graph.Reshape(graph.Einsum("km,em->ke", widen(slope), entries), v.Features, v.Dim, v.Dim)
+		sums = append(sums, graph.ReduceSum(graph.Mul(weighted, graph.ExpandAxes(direction, 2)), 1))
+	}
+	return sums
 }
 
 func (v variables) evaluate(at view, theta, diffusion *graph.Node) (score, divergence *graph.Node) {

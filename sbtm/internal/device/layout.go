@@ -21,8 +21,13 @@ func (r *Reader) Next(dims ...int) *graph.Node {
 	return graph.Reshape(graph.Slice(r.vector, graph.AxisRange(r.offset-size, r.offset)), dims...)
 }
 
-// Rest returns the values not yet read.
-func (r *Reader) Rest() *graph.Node { return r.Next(r.vector.Shape().Size() - r.offset) }
+// Rest returns the values not yet read, or nil if there are none.
+func (r *Reader) Rest() *graph.Node {
+	if left := r.vector.Shape().Size() - r.offset; left > 0 {
+		return r.Next(left)
+	}
+	return nil
+}
 
 // Pack lays nodes end to end in one vector, so that they reach the host in one copy.
 func Pack(nodes ...*graph.Node) *graph.Node {
@@ -49,3 +54,20 @@ func Unpool(x *graph.Node, bodies int) *graph.Node {
 	q := x.Shape().Dim(0)
 	return graph.Reshape(graph.Transpose(graph.Reshape(x, q, bodies, -1), 0, 1), bodies*q, -1)
 }
+
+// Columns returns x[:, first:end].
+func Columns(x *graph.Node, first, end int) *graph.Node {
+	return graph.SliceAxis(x, 1, graph.AxisRange(first, end))
+}
+
+// Stack lays fields [·, m] and values [m] one above the other.
+func Stack(parts ...*graph.Node) *graph.Node {
+	rows := make([]*graph.Node, len(parts))
+	for i, part := range parts {
+		rows[i] = graph.Reshape(part, -1, part.Shape().Dim(-1))
+	}
+	return graph.Concatenate(rows, 0)
+}
+
+// Dot returns the scalar product [m] of two fields [·, m].
+func Dot(a, b *graph.Node) *graph.Node { return graph.ReduceSum(graph.Mul(a, b), 0) }

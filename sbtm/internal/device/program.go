@@ -1,8 +1,6 @@
 package device
 
 import (
-	"errors"
-	"fmt"
 	"runtime"
 	"sync"
 	"sync/atomic"
@@ -81,27 +79,3 @@ func (p *Program) run(inputs []Array, block int) (outputs []*tensors.Tensor, err
 
 // Close releases the compiled code.
 func (p *Program) Close() { p.exec.Finalize() }
-
-// Mistake is a panic value for a fault in the user's graph. Catch strips GoMLX's wrapping from it.
-type Mistake struct{ error }
-
-// Mistakef returns a Mistake with a formatted message.
-func Mistakef(format string, args ...any) Mistake { return Mistake{fmt.Errorf(format, args...)} }
-
-// Catch turns a panic into *err. Defer it.
-func Catch(err *error) {
-	if cause := recover(); cause != nil {
-		*err = asError(cause)
-	}
-}
-
-func asError(cause any) error {
-	err, ok := cause.(error)
-	if !ok {
-		return fmt.Errorf("%v", cause)
-	}
-	if mistake, ok := errors.AsType[Mistake](err); ok {
-		return mistake
-	}
-	return err
-}

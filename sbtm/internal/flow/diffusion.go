@@ -2,10 +2,8 @@ package flow
 
 import (
 	"fmt"
-	"math"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
@@ -19,6 +17,7 @@ type Diffusion struct {
 }
 
 // DiffusionAtTime returns D(t), after checking that it is a diffusion.
+// If D depends on the state, it returns the identity as a stand-in.
 func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 	if e.constant != nil {
 		return e.constant, nil
@@ -28,7 +27,7 @@ func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 	d := mat.NewSymDense(e.Dim, nil)
 	switch {
 	case !linalg.Finite(values...):
-		return nil, diffusionError{t, "holds NaN or infinity"}
+		return nil, diffusionError(t, "holds NaN or infinity")
 	case len(values) < e.Dim*e.Dim:
 		for i := range e.Dim {
 			d.SetSym(i, i, values[i%len(values)])
@@ -36,15 +35,15 @@ func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 	case linalg.Symmetric(mat.NewDense(e.Dim, e.Dim, values)):
 		d = mat.NewSymDense(e.Dim, values)
 	default:
-		return nil, diffusionError{t, "is not symmetric"}
+		return nil, diffusionError(t, "is not symmetric")
 	}
 	body := d.SliceSym(0, q).(*mat.SymDense)
 	root, err := linalg.NewRoot(body)
 	if err != nil {
-		return nil, diffusionError{t, err.Error()}
+		return nil, diffusionError(t, err.Error())
 	}
 	if _, independent := linalg.Exchangeable(d, e.Model.Bodies); !independent {
-		return nil, diffusionError{t, "differs between bodies or couples them, which System.Bodies rules out"}
+		return nil, diffusionError(t, "differs between bodies or couples them, which System.Bodies rules out")
 	}
 	diffusion := &Diffusion{body, root}
 	if constant {
@@ -55,6 +54,9 @@ func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 
 // diffusionValues returns what the user's function gives at t, and whether it ignores t.
 func (e *Engine) diffusionValues(t float64) (values []float64, constant bool) {
+	if e.Noise != nil {
+		return []float64{1}, true
+	}
 	time := device.Shared([]float64{t})
 	out := e.run("diffusion", func(in []*graph.Node) []*graph.Node {
 		d, flag := e.DiffusionAt(graph.Reshape(in[0])), 1.0
@@ -82,25 +84,6 @@ func dependsOn(output, input *graph.Node) bool {
 	return tainted[output]
 }
 
-// Dissipation returns E[vᵀD⁻¹v] for velocities with a row per sample, or NaN if D is singular.
-func (e *Engine) Dissipation(t float64, velocity *mat.Dense) (float64, error) {
-	d, err := e.DiffusionAtTime(t)
-	if err != nil || d.Singular {
-		return math.NaN(), err
-	}
-	n, _ := velocity.Dims()
-	var whitened mat.Dense
-	whitened.Mul(d.Inverse, mat.NewDense(n*e.Model.Bodies, d.SymmetricDim(), linalg.Flat(velocity)).T())
-	values := whitened.RawMatrix().Data
-	return floats.Dot(values, values) / float64(n), nil
-}
-
-// diffusionError is a fault that no step size can mend.
-type diffusionError struct {
-	time  float64
-	fault string
-}
-
-func (e diffusionError) Error() string {
-	return fmt.Sprintf("System.Diffusion at t = %.6g %s; it must be D = σσᵀ/2, symmetric and positive semi-definite", e.time, e.fault)
+func diffusionError(t float64, fault string) error {
+	return fatal{fmt.Errorf("System.Diffusion at t = %.6g %s; it must be D = σσᵀ/2, symmetric and positive semi-definite", t, fault)}
 }

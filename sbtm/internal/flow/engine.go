@@ -12,7 +12,8 @@ import (
 // Engine holds the programs of one equation and score model. Each compiles at its first use.
 type Engine struct {
 	Equation
-	Model score.Model
+	Model   score.Model
+	Network *score.Neural // if not nil, it is the score, and Model has no features
 
 	backend  *backend.Backend
 	programs map[string]*device.Program
@@ -20,8 +21,8 @@ type Engine struct {
 }
 
 // NewEngine compiles nothing yet. Close the engine after use. It is not safe for concurrent use.
-func NewEngine(b *backend.Backend, equation Equation, model score.Model) *Engine {
-	return &Engine{Equation: equation, Model: model, backend: b, programs: map[string]*device.Program{}}
+func NewEngine(b *backend.Backend, equation Equation, model score.Model, network *score.Neural) *Engine {
+	return &Engine{Equation: equation, Model: model, Network: network, backend: b, programs: map[string]*device.Program{}}
 }
 
 // Close releases the compiled code.
@@ -39,6 +40,9 @@ func (e *Engine) run(name string, build func([]*graph.Node) []*graph.Node, input
 	return e.programs[name].Map(inputs...)
 }
 
+// networkLayers is about how many arrays of a layer's size a gradient keeps alive.
+var networkLayers = 10
+
 // blockSize is the number of samples whose features fit a CPU's cache, or keep a card busy.
 func (e *Engine) blockSize() int {
 	numbers := 2_500_000
@@ -48,6 +52,12 @@ func (e *Engine) blockSize() int {
 	perSample := e.Model.Size()
 	if e.Model.Bodies > 1 {
 		perSample *= e.Dim
+	}
+	if e.Network != nil {
+		perSample = networkLayers * e.Network.Width()
+	}
+	if e.Noise != nil {
+		perSample += 4 * e.Dim * e.Dim * e.Dim
 	}
 	return max(16, numbers/perSample)
 }

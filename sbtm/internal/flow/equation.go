@@ -1,49 +1,74 @@
-// Package flow moves samples on the device: along the probability flow as its score is fitted, along a
-// recorded flow, by the drift alone, or by the SDE.
+// Package flow moves samples on the device: along the probability flow as its score is learnt, along a
+// recorded flow, by the drift alone, or by the SDE. It also trains the networks.
 //
+// With a the Itô drift, the flow's velocity is v = a − u, where the flux u = Ds + ∇·D comes from the score s.
 // A state y is [Dim+1, m] per block: the positions, then log ρ. Its rate is [v; −∇·v].
 // Faults of the graphs panic, as in package device; failures of the numerics are errors.
 package flow
 
 import (
-	"slices"
+	"math"
 
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // Equation holds the user's graph functions, as sbtm.System describes them.
 type Equation struct {
-	Dim               int
-	Drift, Divergence func(t, x *graph.Node) *graph.Node
-	Diffusion         func(t *graph.Node) *graph.Node
+	Dim                      int
+	Drift, Divergence, Noise func(t, x *graph.Node) *graph.Node
+	Diffusion                func(t *graph.Node) *graph.Node
 }
+
+// MaxNoiseDim limits the variables and the noises of an equation with Noise. A step of its SDE takes 4·Dim·noises² numbers a sample.
+const MaxNoiseDim = 64
 
 // DriftAt returns the drift [m, Dim] at x [m, Dim].
 func (e Equation) DriftAt(t, x *graph.Node) *graph.Node {
-	return checked("Drift", "a row per sample, like x", func() *graph.Node { return e.Drift(t, x) }, x.Shape().Dimensions)
+	return device.Checked("System.Drift", "a row per sample, like x", func() *graph.Node { return e.Drift(t, x) }, x.Shape().Dimensions)
 }
 
 // DiffusionAt returns D as a scalar, a diagonal or a matrix.
 func (e Equation) DiffusionAt(t *graph.Node) *graph.Node {
-	return checked("Diffusion", "a scalar, a diagonal or a matrix", func() *graph.Node { return e.Diffusion(t) }, nil, []int{e.Dim}, []int{e.Dim, e.Dim})
+	call := func() *graph.Node { return e.Diffusion(t) }
+	return device.Checked("System.Diffusion", "a scalar, a diagonal or a matrix", call, nil, []int{e.Dim}, []int{e.Dim, e.Dim})
+}
+
+// sigmaAt returns σ [Dim, noises, m] at x [Dim, m].
+func (e Equation) sigmaAt(t, x *graph.Node) *graph.Node {
+	call := func() *graph.Node { return e.Noise(t, graph.Transpose(x, 0, 1)) }
+	sigma := device.Checked("System.Noise", "for each sample a row per variable and a column per noise", call, []int{x.Shape().Dim(1), e.Dim, -1})
+	if count := sigma.Shape().Dim(2); count > MaxNoiseDim {
+		panic(device.Mistakef("System.Noise has %d columns, over the limit of %d; use fewer noises", count, MaxNoiseDim))
+	}
+	return graph.TransposeAllAxes(sigma, 1, 2, 0)
+}
+
+// noiseAt returns the noise at x [Dim, m]. Unless it depends on the state, that is the given root of D.
+func (e Equation) noiseAt(t, x, root *graph.Node) score.Noise {
+	if e.Noise != nil {
+		root = graph.MulScalar(e.sigmaAt(t, x), math.Sqrt(0.5))
+	}
+	return score.Noise{Root: root}
 }
 
 // Derivatives returns the drift's divergence [m] and, on request, its Jacobian [Dim, Dim, m].
-// Samples are independent, so the gradient of a sum over them is each one's own gradient.
 func (e Equation) Derivatives(t, x, drift *graph.Node, wantJacobian bool) (divergence, jacobian *graph.Node) {
 	if e.Divergence != nil {
-		divergence = checked("Divergence", "a value per sample", func() *graph.Node { return e.Divergence(t, x) }, x.Shape().Dimensions[:1])
+		call := func() *graph.Node { return e.Divergence(t, x) }
+		divergence = device.Checked("System.Divergence", "a value per sample", call, x.Shape().Dimensions[:1])
 		if !wantJacobian {
 			return divergence, nil
 		}
 	}
-	defer blame("GoMLX cannot differentiate System.Drift; write it with operations that have gradients")
+	defer device.Blame("GoMLX cannot differentiate System.Drift; write it with operations that have gradients")
 	rows, trace := make([]*graph.Node, e.Dim), graph.ScalarZero(x.Graph(), dtypes.Float64)
 	for k, component := range graph.Split(drift, 1, e.Dim) {
-		rows[k] = graph.Transpose(graph.Gradient(graph.ReduceAllSum(component), x)[0], 0, 1)
+		rows[k] = graph.Transpose(derive.Gradient(component, x), 0, 1)
 		trace = graph.Add(trace, graph.Reshape(device.Rows(rows[k], k, k+1), -1))
 	}
 	if divergence == nil {
@@ -55,26 +80,13 @@ func (e Equation) Derivatives(t, x, drift *graph.Node, wantJacobian bool) (diver
 	return divergence, jacobian
 }
 
-// blame, when deferred, puts a message in front of a panic's own.
-func blame(message string) {
-	if cause := recover(); cause != nil {
-		panic(device.Mistakef("%s: %v", message, cause))
-	}
+// pointsAt returns the positions x [Dim, m] with the drift, its divergence and, on request, its Jacobian.
+func (e Equation) pointsAt(t, x *graph.Node, wantJacobian bool) score.Points {
+	rows := graph.Transpose(x, 0, 1)
+	drift := e.DriftAt(t, rows)
+	divergence, jacobian := e.Derivatives(t, rows, drift, wantJacobian)
+	return score.Points{X: x, Drift: graph.Transpose(drift, 0, 1), Divergence: divergence, Jacobian: jacobian}
 }
 
-// checked calls one of the user's functions, and checks the type and shape of its result.
-func checked(field, meaning string, call func() *graph.Node, shapes ...[]int) *graph.Node {
-	node := func() *graph.Node {
-		defer blame("System." + field + " failed")
-		return call()
-	}()
-	switch {
-	case node == nil:
-		panic(device.Mistakef("System.%s returned nil; it must return %s", field, meaning))
-	case node.DType() != dtypes.Float64:
-		panic(device.Mistakef("System.%s returned %s; it must return Float64", field, node.DType()))
-	case !slices.ContainsFunc(shapes, func(dims []int) bool { return slices.Equal(dims, node.Shape().Dimensions) }):
-		panic(device.Mistakef("System.%s returned shape %v; it must return %s: one of %v", field, node.Shape().Dimensions, meaning, shapes))
-	}
-	return node
-}
+// undifferentiable begins the message for a graph that GoMLX cannot differentiate as often as a method needs.
+const undifferentiable = "GoMLX cannot differentiate the system or the network as often as this needs; write them with operations that have gradients"

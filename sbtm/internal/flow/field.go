@@ -1,51 +1,104 @@
 package flow
 
 import (
-	"github.com/gomlx/gomlx/pkg/core/graph"
+	"context"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // Field gives the slope of the state y at time t.
-type Field func(t float64, y device.Array) (Slope, error)
+type Field func(ctx context.Context, t float64, y device.Array) (Slope, error)
 
 // Slope is the value of a field.
 type Slope struct {
 	Rate   device.Array
-	Scale  []float64 // the lengths, one per coordinate of a body, against which step errors count
-	Drifts []float64 // the drift at the first Marked samples, row by row; not from the Recorded field
-	Fit    Fit       // only from the Fitted field
+	Score  device.Array // [s; 0]; only from a probability flow
+	Scale  []float64    // the lengths, one per coordinate of a body, against which step errors count
+	Drifts []float64    // the drift at the first Marked samples, row by row; not from the Recorded field
+	Fit    *Fit         // only from the Fitted field
 }
 
-// Fitted is the probability flow v = b − Ds, with s fitted afresh to the samples at every call.
-func (e *Engine) Fitted(ridge float64) Field {
-	return func(t float64, y device.Array) (Slope, error) {
-		diffusion, err := e.DiffusionAtTime(t)
-		if err != nil {
-			return Slope{}, err
-		}
+// Free releases the slope's device memory.
+func (s Slope) Free() { device.Free(s.Rate, s.Score) }
+
+// Stage is a cloud of samples at one time, surveyed.
+type Stage struct {
+	survey
+	time   float64
+	y      device.Array
+	cloud  score.Cloud
+	scale  []float64 // the cloud's deviations
+	drifts []float64
+}
+
+func (e *Engine) stage(t float64, y device.Array) (at Stage, err error) {
+	at = Stage{time: t, y: y, survey: e.survey(t, y, nil, true)}
+	if at.cloud, at.drifts, err = e.cloud(at.survey); err == nil {
+		at.scale = linalg.Deviations(at.cloud.Covariance)
+		at.cloud.Diffusion, err = e.MeanDiffusion(t, y)
+	}
+	if err == nil {
+		err = e.checkOutputs(t, at.cloud.Diffusion)
+	}
+	return at, err
+}
+
+// Learner finds the frame and coefficients of the score of a stage's samples.
+type Learner func(ctx context.Context, at Stage) (frame, theta []float64, err error)
+
+func (learn Learner) fit(ctx context.Context, at Stage) (Fit, error) {
+	frame, theta, err := learn(ctx, at)
+	return Fit{Time: at.time, Deviation: at.scale, Frame: frame, Theta: theta}, err
+}
+
+// Fitted is the probability flow whose score is learnt afresh from the samples at every call.
+func (e *Engine) Fitted(learn Learner) Field {
+	return func(ctx context.Context, t float64, y device.Array) (Slope, error) {
+		var fit Fit
+		slope, err := e.flow(t, y, func(at Stage) (h History, err error) {
+			fit, err = learn.fit(ctx, at)
+			return History{fit}, err
+		})
+		slope.Fit = &fit
+		return slope, err
+	}
+}
+
+// Source gives a history that covers time t.
+type Source func(ctx context.Context, t float64) (History, error)
+
+// Following is the probability flow of a run whose score is learnt elsewhere.
+func (e *Engine) Following(source Source) Field {
+	return func(ctx context.Context, t float64, y device.Array) (Slope, error) {
+		return e.flow(t, y, func(Stage) (History, error) { return source(ctx, t) })
+	}
+}
+
+func (e *Engine) flow(t float64, y device.Array, fits func(Stage) (History, error)) (Slope, error) {
+	at, err := e.stage(t, y)
+	defer at.free()
+	if err != nil {
+		return Slope{}, err
+	}
+	h, err := fits(at)
+	if err != nil {
+		return Slope{}, err
+	}
+	slope, err := e.lessFlux(h, t, y, at.survey)
+	slope.Scale, slope.Drifts = at.scale, at.drifts
+	return slope, err
+}
+
+// Recorded is the probability flow of a finished run. It moves any points, each on its own, even if some are not finite.
+func (e *Engine) Recorded(h History) Field {
+	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
 		s := e.survey(t, y, nil, true)
 		defer s.free()
-		cloud, drifts, err := e.cloud(s)
-		if err != nil {
-			return Slope{}, err
-		}
-		cloud.Diffusion = diffusion.SymDense
-		fit := Fit{Time: t, Deviation: linalg.Deviations(cloud.Covariance)}
-		if fit.Frame, err = e.Model.Frame(cloud); err != nil {
-			return Slope{}, err
-		}
-		if e.Model.Features == 0 {
-			fit.Theta, err = e.Model.Solve(e.Model.AffineSums(fit.Frame, cloud), 1, 0)
-		} else {
-			fit.Theta, err = e.Model.Solve(e.sums(fit.Frame, y, s), y.Samples(), ridge)
-		}
-		if err != nil {
-			return Slope{}, err
-		}
-		rate := e.addScore(s.rate, 1, fit, linalg.Flat(cloud.Diffusion), y, s, false)
-		return Slope{Rate: rate, Scale: fit.Deviation, Drifts: drifts, Fit: fit}, nil
+		slope, err := e.lessFlux(h, t, y, s)
+		slope.Scale = h.deviation(t)
+		return slope, err
 	}
 }
 
@@ -53,7 +106,7 @@ func (e *Engine) Fitted(ridge float64) Field {
 // Without derivatives the log-densities stand still.
 func (e *Engine) Drifting(derivatives bool) Field {
 	var least []float64
-	return func(t float64, y device.Array) (Slope, error) {
+	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
 		s := e.survey(t, y, nil, derivatives)
 		defer device.Free(s.jacobian, s.moments)
 		cloud, drifts, err := e.cloud(s)
@@ -70,36 +123,4 @@ func (e *Engine) Drifting(derivatives bool) Field {
 		}
 		return Slope{Rate: s.rate, Scale: scale, Drifts: drifts}, nil
 	}
-}
-
-// sums returns the fit's normal equations, added over all samples.
-func (e *Engine) sums(frame []float64, y device.Array, s survey) []float64 {
-	parameters := device.Shared(frame)
-	out := e.run("sums", func(in []*graph.Node) []*graph.Node {
-		return []*graph.Node{e.Model.Sums(in[0], e.points(in[1], in[2], in[3]))}
-	}, parameters, y, s.rate, s.jacobian)[0]
-	defer device.Free(parameters, out)
-	return out.Sum()
-}
-
-// addScore returns total + weight·[−Ds; ∇·(Ds)], or if plain is set, total + weight·[s; 0].
-func (e *Engine) addScore(total device.Array, weight float64, fit Fit, diffusion []float64, y device.Array, s survey, plain bool) device.Array {
-	parameters := device.Shared([]float64{weight}, diffusion, fit.Frame, fit.Theta)
-	defer device.Free(parameters)
-	name := "velocity"
-	if plain {
-		name = "score"
-	}
-	return e.run(name, func(in []*graph.Node) []*graph.Node {
-		bodies, q, read := e.Model.Bodies, e.Dim/e.Model.Bodies, device.Read(in[0])
-		weight, diffusion, frame := read.Next(), read.Next(q, q), read.Next(len(fit.Frame))
-		top, last := e.Model.Score(frame, read.Rest(), diffusion, e.points(in[1], in[2], in[3]))
-		if plain {
-			last = graph.ZerosLike(last)
-		} else {
-			top = graph.Neg(device.Unpool(graph.MatMul(diffusion, device.Pool(top, bodies)), bodies))
-		}
-		term := graph.Concatenate([]*graph.Node{top, graph.Reshape(last, 1, -1)}, 0)
-		return []*graph.Node{graph.Add(in[4], graph.Mul(weight, term))}
-	}, parameters, y, s.rate, s.jacobian, total)[0]
 }

@@ -3,27 +3,17 @@ package flow
 import (
 	"cmp"
 	"slices"
-
-	"gonum.org/v1/gonum/floats"
-	"gonum.org/v1/gonum/mat"
-
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Fit is the score at the end of one step.
 type Fit struct {
 	Time      float64
 	Deviation []float64 // of the samples, per coordinate of a body
-	Frame     []float64 // begins with their mean
+	Frame     []float64 // as score.Model or score.Neural gives it
 	Theta     []float64
 }
 
-// History holds the fits of a run in time order.
-//
-// Between two fits the score is a cubic through four of them, taken at points that move with the cloud's mean.
-// Values are interpolated, not coefficients: those can be singular where the score is smooth, as when
-// a drift that serves as a feature passes through zero.
+// History holds the fits of a run in time order. Between two of them the score is a cubic through four.
 type History []Fit
 
 // stencil returns the fits that t depends on, with their Lagrange weights.
@@ -60,50 +50,34 @@ func (h History) stencil(t float64) (fits []Fit, weights []float64) {
 	return fits, weights
 }
 
-// Recorded is the probability flow of a finished run. It moves any points, and fits nothing.
-func (e *Engine) Recorded(h History) Field {
-	return func(t float64, y device.Array) (Slope, error) {
-		s := e.survey(t, y, nil, true)
-		device.Free(s.jacobian, s.moments)
-		fits, _ := h.stencil(t)
-		rate, err := e.addHistory(s.rate, h, t, y, false)
-		return Slope{Rate: rate, Scale: fits[0].Deviation}, err
-	}
+// deviation returns that of the samples at a fit next to t.
+func (h History) deviation(t float64) []float64 {
+	fits, _ := h.stencil(t)
+	return fits[0].Deviation
 }
 
-// Score returns the recorded score at time t, a row per point.
-func (e *Engine) Score(h History, t float64, points mat.Matrix) (*mat.Dense, error) {
-	n, _ := points.Dims()
-	y := e.Upload(points, nil)
-	total, err := e.addHistory(e.Upload(mat.NewDense(n, e.Dim, nil), nil), h, t, y, true)
-	defer device.Free(y, total)
-	if err != nil {
-		return nil, err
-	}
-	values, _ := e.Download(total)
-	return values, nil
+// Record gathers the fits of a run.
+type Record struct {
+	Fits History
+	// Budget, if positive, is the most coefficients to keep. Beyond it every other fit is dropped, and half as many are kept from then on.
+	Budget int
+
+	halvings, count int
+	passing         bool // the last fit is kept only until the next comes
 }
 
-// addHistory is addScore for the interpolated score. It frees total.
-func (e *Engine) addHistory(total device.Array, h History, t float64, y device.Array, plain bool) (device.Array, error) {
-	fits, weights := h.stencil(t)
-	q := e.Dim / e.Model.Bodies
-	mean := make([]float64, q)
-	for j, fit := range fits {
-		floats.AddScaled(mean, weights[j], fit.Frame[:q])
+// Add appends the latest fit.
+func (r *Record) Add(fit Fit) {
+	if r.passing {
+		r.Fits = r.Fits[:len(r.Fits)-1]
 	}
-	for j, fit := range fits {
-		diffusion, err := e.DiffusionAtTime(fit.Time)
-		if err != nil {
-			device.Free(total)
-			return nil, err
+	r.Fits, r.passing = append(r.Fits, fit), r.count%(1<<r.halvings) != 0
+	r.count++
+	if count := len(r.Fits); r.Budget > 0 && !r.passing && count%2 == 1 && count > 8 && count*len(fit.Theta) > r.Budget {
+		for i := range count/2 + 1 {
+			r.Fits[i] = r.Fits[2*i]
 		}
-		s := e.survey(fit.Time, y, floats.SubTo(make([]float64, q), fit.Frame[:q], mean), true)
-		fit.Frame = slices.Concat(mean, fit.Frame[q:])
-		sum := e.addScore(total, weights[j], fit, linalg.Flat(diffusion.SymDense), y, s, plain)
-		s.free()
-		device.Free(total)
-		total = sum
+		r.Fits = slices.Delete(r.Fits, count/2+1, count)
+		r.halvings++
 	}
-	return total, nil
 }

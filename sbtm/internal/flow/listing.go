@@ -8,6 +8,8 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"github.com/gomlx/gomlx/pkg/core/shapes"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 func init() {
@@ -15,16 +17,25 @@ func init() {
 	graph.MinConstValueSizeToKeep = math.MaxInt
 }
 
-// Listing returns every operation and constant of the equation's graphs.
+// Listing returns every operation and constant of the equation's graphs, and of the network's if it is the user's own.
 // Equal listings compute the same, whatever Go variables the functions captured. Nothing is compiled.
-func (e Equation) Listing(backend backends.Backend) string {
+func (e Equation) Listing(backend backends.Backend, network *score.Neural) string {
 	m := e.Dim + 3 // any number of samples will do; this one shows a mix-up of the axes
 	g := graph.NewGraph(backend, "listing")
 	defer g.Finalize()
 	t := graph.Parameter(g, "t", shapes.Make(dtypes.Float64))
 	x := graph.Parameter(g, "x", shapes.Make(dtypes.Float64, m, e.Dim))
 	drift := e.DriftAt(t, x)
-	outputs := []graph.NodeId{drift.Id(), e.DiffusionAt(t).Id()}
+	outputs := []graph.NodeId{drift.Id()}
+	if e.Noise != nil {
+		outputs = append(outputs, e.sigmaAt(t, graph.Transpose(x, 0, 1)).Id())
+	} else {
+		outputs = append(outputs, e.DiffusionAt(t).Id())
+	}
+	if network != nil && network.Form == score.Own {
+		theta := graph.Const(g, append(network.Start(0), 0))
+		outputs = append(outputs, network.At(theta, nil, t).Score(graph.Transpose(x, 0, 1)).Id())
+	}
 	if e.Divergence != nil {
 		divergence, _ := e.Derivatives(t, x, drift, false)
 		outputs = append(outputs, divergence.Id())

@@ -30,8 +30,8 @@ type March struct {
 
 // NewMarch starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
 // Free the march after use.
-func (e *Engine) NewMarch(stepper Stepper, tolerance, t, end float64, y device.Array) (*March, error) {
-	state, err := stepper.Start(t, y)
+func (e *Engine) NewMarch(ctx context.Context, stepper Stepper, tolerance, t, end float64, y device.Array) (*March, error) {
+	state, err := stepper.Start(ctx, t, y)
 	if err != nil {
 		return nil, err
 	}
@@ -48,21 +48,23 @@ func resolution(t float64) float64 { return max(1e-14*math.Abs(t), 1e-200) }
 // Step takes one step towards stop. After an error the state is still the last good one.
 func (m *March) Step(ctx context.Context, stop float64) error {
 	for {
-		if err := ctx.Err(); err != nil {
-			return fmt.Errorf("%w; allow more time, or lower Settings.Samples or Problem.T", err)
+		if err := interrupted(ctx); err != nil {
+			return err
+		}
+		to := stop
+		if m.tolerance > 0 {
+			to = m.control.Towards(m.Time, stop)
+		}
+		next, local, err := m.stepper.Try(ctx, m.State, to)
+		if _, hopeless := errors.AsType[fatal](err); hopeless {
+			return err
 		}
 		if m.tolerance == 0 {
-			next, _, err := m.stepper.Try(m.State, stop)
 			if err != nil {
-				return fmt.Errorf("%w; shorten the steps, or leave Settings.Step and Settings.Steps unset for adaptive ones", err)
+				return fmt.Errorf("%w; shorten the steps by Settings.Step, or set Settings.Tolerance instead for adaptive ones", err)
 			}
 			m.accept(next)
 			return nil
-		}
-		to := m.control.Towards(m.Time, stop)
-		next, local, err := m.stepper.Try(m.State, to)
-		if _, fatal := errors.AsType[diffusionError](err); fatal {
-			return err
 		}
 		if err != nil {
 			local = math.NaN()
@@ -76,6 +78,19 @@ func (m *March) Step(ctx context.Context, stop float64) error {
 			return m.collapse(err)
 		}
 	}
+}
+
+// fatal is a failure that no step size can mend.
+type fatal struct{ error }
+
+func (f fatal) Unwrap() error { return f.error }
+
+// interrupted returns an error once ctx has ended.
+func interrupted(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return fatal{fmt.Errorf("%w; allow more time, or lower Settings.Samples or Problem.T", err)}
+	}
+	return nil
 }
 
 func (m *March) accept(next State) {

@@ -1,109 +1,116 @@
 package flow
 
 import (
+	"context"
 	"math"
 	"math/rand/v2"
 
-	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
-	"github.com/gomlx/gomlx/pkg/core/shapes"
-	"github.com/gomlx/gomlx/pkg/core/tensors"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
-// StochasticHeun steps the SDE, with weak order 2 since the noise is additive:
+// StochasticHeun steps an SDE with weak order 2:
 //
-//	x̃ = x + h b(t, x) + w,    x′ = x̃ + h [b(t+h, x̃) − b(t, x)]/2,    w ~ N(0, 2h D(t + h/2)).
+//	x̃ = x + h a(t, x) + w,    x′ = x̃ + h [a(t+h, x̃) − a(t, x)]/2 + c.
 //
-// The gap x′ − x̃ is its error estimate. A step that is tried again scales the same draws,
+// Additive noise has w ~ N(0, 2h D(t + h/2)) and c = 0; see platen for the other kind.
+// The drift's part of x′ − x̃ is the error estimate. A step that is tried again scales the same draws,
 // so that rejection does not select among them.
 type StochasticHeun struct {
 	*Engine
 	drift Field
+	kick  func(from State, to float64) (kick, error)
 	seeds *rand.PCG
 }
 
-// NewStochasticHeun returns a stepper whose noise is a function of seed and stream.
+// kick is the noise of one step.
+type kick struct {
+	guess      device.Array // x̃
+	correction device.Array // c, or nil
+	random     device.Array // the generators after their draws
+	local      float64      // the error that the noise's own change causes
+}
+
+// NewStochasticHeun returns a stepper for the engine's SDE, whose noise is a function of seed and stream.
 func NewStochasticHeun(e *Engine, seed, stream uint64) *StochasticHeun {
-	return &StochasticHeun{Engine: e, drift: e.Drifting(false), seeds: rand.NewPCG(seed, ^stream)}
+	s := &StochasticHeun{Engine: e, drift: e.Drifting(false), kick: e.additive(e.DiffusionAtTime), seeds: rand.NewPCG(seed, ^stream)}
+	if e.Noise != nil {
+		s.kick = e.platen
+	}
+	return s
 }
 
 // Start implements Stepper.
-func (s *StochasticHeun) Start(t float64, y device.Array) (State, error) {
-	state, err := s.at(t, y)
-	if err != nil {
-		return State{}, err
+func (s *StochasticHeun) Start(ctx context.Context, t float64, y device.Array) (State, error) {
+	state, err := s.at(ctx, t, y)
+	if err == nil {
+		state.random = generators(s.seeds, len(y))
 	}
-	for range y {
-		words := []uint64{s.seeds.Uint64(), s.seeds.Uint64(), s.seeds.Uint64()}
-		state.random = append(state.random, tensors.FromFlatDataAndDimensions(words, len(words)))
-	}
-	return state, nil
+	return state, err
 }
 
-func (s *StochasticHeun) at(t float64, y device.Array) (State, error) {
-	return RungeKutta{Field: s.drift}.Start(t, y)
+func (s *StochasticHeun) at(ctx context.Context, t float64, y device.Array) (State, error) {
+	return RungeKutta{Field: s.drift}.Start(ctx, t, y)
 }
 
 // Try implements Stepper.
-func (s *StochasticHeun) Try(from State, to float64) (State, float64, error) {
-	h := to - from.Time
-	var diffusion [3]*Diffusion // at the start, middle and end
-	for i, t := range []float64{from.Time, from.Time + h/2, to} {
-		var err error
-		if diffusion[i], err = s.DiffusionAtTime(t); err != nil {
-			return State{}, 0, err
-		}
+func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next State, local float64, err error) {
+	kick, err := s.kick(from, to)
+	if err != nil {
+		return State{}, 0, err
 	}
-	y, random := s.euler(from, h, diffusion[1])
-	guess, err := s.at(to, y)
+	defer device.Free(kick.correction)
+	guess, err := s.at(ctx, to, kick.guess)
 	defer guess.Free()
+	h, weights, rates := to-from.Time, []float64{-0.5, 0.5}, []device.Array{from.Rate, guess.Rate}
+	if kick.correction != nil {
+		weights, rates = append(weights, 1/h), append(rates, kick.correction)
+	}
+	if err == nil {
+		next, err = s.at(ctx, to, s.combine(guess.Y, h, weights, rates))
+	}
 	if err != nil {
-		device.Free(random)
+		device.Free(kick.random)
 		return State{}, 0, err
 	}
-	gap, rates := []float64{-0.5, 0.5}, []device.Array{from.Rate, guess.Rate}
-	next, err := s.at(to, s.combine(guess.Y, h, gap, rates))
-	if err != nil {
-		device.Free(random)
-		return State{}, 0, err
-	}
-	next.random = random
-	local := s.norm(next.Scale, h, gap, rates)
-	for a, scale := range next.Scale { // the midpoint rule's error in the variance, for a D that changes
-		bend := diffusion[0].At(a, a) - 2*diffusion[1].At(a, a) + diffusion[2].At(a, a)
-		local = max(local, 10*h*math.Abs(bend)/(scale*scale))
-	}
-	return next, local, nil
+	next.random = kick.random
+	return next, max(kick.local, s.norm(next.Scale, h, weights[:2], rates[:2])), nil
 }
 
 // Order implements Stepper.
 func (*StochasticHeun) Order() float64 { return 2 }
 
-// euler returns x̃, and the generators after its draws.
-func (s *StochasticHeun) euler(from State, h float64, diffusion *Diffusion) (y, random device.Array) {
-	parameters := device.Shared([]float64{h, math.Sqrt(2 * h)}, linalg.Flat(diffusion.Factor))
-	defer device.Free(parameters)
-	out := s.run("noise", func(in []*graph.Node) []*graph.Node {
-		bodies, q, read := s.Model.Bodies, s.Dim/s.Model.Bodies, device.Read(in[0])
-		h, size, root := read.Next(), read.Next(), read.Next(q, q)
-		m := in[1].Shape().Dim(1)
-		random, draws := normals(in[3], s.Dim*m)
-		w := device.Unpool(graph.MatMul(graph.Mul(size, root), graph.Reshape(draws, q, -1)), bodies)
-		w = graph.Concatenate([]*graph.Node{w, graph.ZerosLike(device.Rows(in[1], 0, 1))}, 0)
-		return []*graph.Node{graph.Add(graph.Add(in[1], graph.Mul(h, in[2])), w), random}
-	}, parameters, from.Y, from.Rate, from.random)
-	return out[0], out[1]
+// additive returns the kick of a noise that does not depend on the state.
+func (e *Engine) additive(diffusionAt func(t float64) (*Diffusion, error)) func(State, float64) (kick, error) {
+	return func(from State, to float64) (k kick, err error) {
+		h := to - from.Time
+		var diffusion [3]*Diffusion // at the start, middle and end
+		for i, t := range []float64{from.Time, from.Time + h/2, to} {
+			if diffusion[i], err = diffusionAt(t); err != nil {
+				return kick{}, err
+			}
+		}
+		for a, scale := range from.Scale { // the midpoint rule's error in the variance
+			bend := diffusion[0].At(a, a) - 2*diffusion[1].At(a, a) + diffusion[2].At(a, a)
+			k.local = max(k.local, 10*h*math.Abs(bend)/(scale*scale))
+		}
+		parameters := device.Shared([]float64{h, math.Sqrt(2 * h)}, linalg.Flat(diffusion[1].Factor))
+		defer device.Free(parameters)
+		out := e.run("additive noise", func(in []*graph.Node) []*graph.Node {
+			q, read, random := len(from.Scale), device.Read(in[0]), generator{in[3], in[1].Shape().Dim(1)}
+			h, noise := read.Next(), score.Noise{Root: graph.Mul(read.Next(), read.Next(q, q))}
+			w := noise.Spread(random.normals(e.Dim))
+			return []*graph.Node{graph.Add(graph.Add(in[1], graph.Mul(h, in[2])), padded(w)), random.state}
+		}, parameters, from.Y, from.Rate, from.random)
+		k.guess, k.random = out[0], out[1]
+		return k, nil
+	}
 }
 
-// normals draws count standard normal numbers by the Box-Muller transform. GoMLX's own guards log 0 with
-// a subnormal number, which XLA flushes to zero: in float32, one draw in 2³² would be infinite.
-func normals(random *graph.Node, count int) (next, draws *graph.Node) {
-	next, uniform := graph.RandomUniform(random, shapes.Make(dtypes.Float32, 2, (count+1)/2))
-	radius := graph.Sqrt(graph.MulScalar(graph.Log(graph.MaxScalar(device.Rows(uniform, 0, 1), 0x1p-33)), -2))
-	angle := graph.MulScalar(device.Rows(uniform, 1, 2), 2*math.Pi)
-	both := device.Pack(graph.Mul(radius, graph.Cos(angle)), graph.Mul(radius, graph.Sin(angle)))
-	return next, graph.ConvertDType(device.Rows(both, 0, count), dtypes.Float64)
+// padded gives a field [Dim, m] the shape of a state, with a last row of zeros.
+func padded(field *graph.Node) *graph.Node {
+	return device.Stack(field, graph.ZerosLike(device.Rows(field, 0, 1)))
 }

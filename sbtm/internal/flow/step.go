@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"context"
 	"math"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
@@ -20,14 +21,14 @@ type State struct {
 }
 
 // Free releases the state's device memory.
-func (s State) Free() { device.Free(s.Y, s.Rate, s.random) }
+func (s State) Free() { device.Free(s.Y, s.Rate, s.Score, s.random) }
 
 // Stepper is a rule for one step.
 type Stepper interface {
 	// Start returns the state y at time t. It takes over y.
-	Start(t float64, y device.Array) (State, error)
+	Start(ctx context.Context, t float64, y device.Array) (State, error)
 	// Try returns the state at time to, and its local error in deviations. It leaves from intact.
-	Try(from State, to float64) (next State, local float64, err error)
+	Try(ctx context.Context, from State, to float64) (next State, local float64, err error)
 	// Order is the power of the step that the local error scales with.
 	Order() float64
 }
@@ -40,8 +41,8 @@ type RungeKutta struct {
 }
 
 // Start implements Stepper.
-func (r RungeKutta) Start(t float64, y device.Array) (State, error) {
-	slope, err := r.Field(t, y)
+func (r RungeKutta) Start(ctx context.Context, t float64, y device.Array) (State, error) {
+	slope, err := r.Field(ctx, t, y)
 	if err != nil {
 		device.Free(y)
 		return State{}, err
@@ -50,18 +51,18 @@ func (r RungeKutta) Start(t float64, y device.Array) (State, error) {
 }
 
 // Try implements Stepper.
-func (r RungeKutta) Try(from State, to float64) (next State, local float64, err error) {
+func (r RungeKutta) Try(ctx context.Context, from State, to float64) (next State, local float64, err error) {
 	h, rates := to-from.Time, []device.Array{from.Rate}
 	for i, row := range r.Rule.Rows {
 		t, last := from.Time+h*floats.Sum(row), i == len(r.Rule.Rows)-1
 		if math.Abs(floats.Sum(row)-1) < 1e-12 { // exactly, whatever the rounding
 			t = to
 		}
-		if next, err = r.Start(t, r.combine(from.Y, h, row, rates)); err != nil {
+		if next, err = r.Start(ctx, t, r.combine(from.Y, h, row, rates)); err != nil {
 			return State{}, 0, err
 		}
 		if !last {
-			device.Free(next.Y)
+			device.Free(next.Y, next.Score)
 			defer device.Free(next.Rate)
 		}
 		rates = append(rates, next.Rate)

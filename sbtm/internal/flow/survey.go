@@ -1,6 +1,7 @@
 package flow
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 
@@ -38,20 +39,15 @@ func (e *Engine) survey(t float64, y device.Array, shift []float64, derivatives 
 	out := e.run(name, func(in []*graph.Node) []*graph.Node {
 		read := device.Read(in[0])
 		t, shift := read.Next(), read.Next(e.Dim, 1)
-		positions := graph.Add(device.Rows(in[1], 0, e.Dim), shift)
-		x := graph.Transpose(positions, 0, 1)
-		b := e.DriftAt(t, x)
-		last, jacobian := graph.ZerosLike(device.Rows(in[1], 0, 1)), graph.ZerosLike(t)
+		x := graph.Add(device.Rows(in[1], 0, e.Dim), shift)
+		var p score.Points
 		if derivatives {
-			divergence, full := e.Derivatives(t, x, b, e.Model.UsesJacobian())
-			last = graph.Neg(graph.Reshape(divergence, 1, -1))
-			if full != nil {
-				jacobian = full
-			}
+			p = e.pointsAt(t, x, e.Model.UsesJacobian())
+		} else {
+			p.Drift, p.Divergence = graph.Transpose(e.DriftAt(t, graph.Transpose(x, 0, 1)), 0, 1), graph.ZerosLike(device.Rows(x, 0, 1))
 		}
-		drift := graph.Transpose(b, 0, 1)
-		rate := graph.Concatenate([]*graph.Node{drift, last}, 0)
-		return []*graph.Node{rate, jacobian, blockMoments(positions, drift, last, bodies)}
+		last := graph.Neg(graph.Reshape(p.Divergence, 1, -1))
+		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(t)), blockMoments(x, p.Drift, last, bodies)}
 	}, parameters, y)
 	return survey{out[0], out[1], out[2]}
 }

@@ -28,13 +28,19 @@ type Design struct {
 // Least is the number of points needed to match the moments.
 func (d Design) Least() int { return d.Dim/d.Bodies + 2 }
 
-// Draw returns n scrambled Halton points, mapped to N(0, I), whose mean and covariance are made exact.
+// Normals returns n scrambled Halton points, mapped to N(0, I). Different seeds or streams give independent sets.
+func Normals(n, dim int, seed, stream uint64) *mat.Dense {
+	z := mat.NewDense(n, dim, nil)
+	samplemv.Halton{Kind: samplemv.Owen, Q: distmv.NewUnitUniform(dim, nil), Src: rand.NewPCG(seed, stream)}.Sample(z)
+	z.Apply(func(_, _ int, u float64) float64 { return distuv.UnitNormal.Quantile(min(max(u, 1e-15), 1-1e-15)) }, z)
+	return z
+}
+
+// Draw returns n Normals of stream zero, whose mean and covariance are made exact.
 // When n is too small to match the whole covariance, that is done for the centroid of the bodies and for
 // their pooled internal coordinates: every moment that is symmetric in the bodies is then exact.
 func (d Design) Draw(n int, seed uint64) (*mat.Dense, error) {
-	z := mat.NewDense(n, d.Dim, nil)
-	samplemv.Halton{Kind: samplemv.Owen, Q: distmv.NewUnitUniform(d.Dim, nil), Src: rand.NewPCG(seed, 0)}.Sample(z)
-	z.Apply(func(_, _ int, u float64) float64 { return distuv.UnitNormal.Quantile(min(max(u, 1e-15), 1-1e-15)) }, z)
+	z := Normals(n, d.Dim, seed, 0)
 	if !d.Mirrored {
 		mean := linalg.Mean(z)
 		z.Apply(func(_, j int, v float64) float64 { return v - mean[j] }, z)

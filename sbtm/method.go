@@ -1,0 +1,113 @@
+package sbtm
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// trained reports whether the settings train a network.
+func (s Settings) trained() bool { return s.Adam != nil || s.Global != nil }
+
+// withMethod checks the choice of method, and fills in its defaults on copies. Only the flow has a method.
+func (s Settings) withMethod(model score.Model, dynamics Dynamics) (_ Settings, err error) {
+	switch {
+	case dynamics != Flow:
+		s.Adam, s.Global, s.Network, s.TrainOnSDE = nil, nil, nil, false
+		return s, nil
+	case s.Network == nil && !s.trained():
+		return s, nil
+	case s.Adam != nil && s.Global != nil:
+		return s, errors.New("both Settings.Adam and Settings.Global are set; choose one way to train the network")
+	case s.Features != 0 || s.Ridge != 0:
+		return s, errors.New("Settings.Features and Settings.Ridge belong to the exact fit, and have no effect on a network; unset them")
+	case s.TrainOnSDE && s.Adam == nil:
+		return s, errors.New("Settings.TrainOnSDE needs a sequential method; use it with the exact fit or with Settings.Adam")
+	case s.Adam != nil:
+		s.Adam, err = s.Adam.Complete()
+	case s.Global != nil:
+		s.Global, err = s.Global.Complete()
+	case s.Network.Graph == nil:
+		return s, errors.New("nothing trains Settings.Network; set Settings.Adam or Settings.Global too")
+	}
+	if s.Network == nil {
+		s.Network = &score.Network{Odd: model.Odd}
+		if model.Bodies > 1 {
+			s.Network.Form = score.Pairs
+		}
+	}
+	if err = cmp.Or(err, s.neural(model).Validate()); err != nil {
+		return s, err
+	}
+	switch s.Network = new(s.Network.Clone()); {
+	case s.Network.Odd && !model.Odd:
+		return s, errors.New("Network.Odd needs System.Odd and a start centred on the origin; set them, or unset it")
+	case s.trained() && s.neural(model).Size() == 0:
+		return s, errors.New("the network has no Weights to train; give some, or unset Settings.Adam and Settings.Global to follow it as it is")
+	}
+	return s, nil
+}
+
+// neural returns the settings' network at work on a problem with this model, or nil for the exact fit.
+func (s Settings) neural(model score.Model) *score.Neural {
+	if s.Network == nil {
+		return nil
+	}
+	return &score.Neural{Network: *s.Network, Dim: model.Dim, Bodies: model.Bodies, Single: model.Single, Timed: s.Global != nil}
+}
+
+// recordedWeights is the most weights that a run keeps of its network's past: 256 MiB.
+const recordedWeights = 32 << 20
+
+// field sets up the method, and returns its probability flow. y uploads the starting state.
+func (s *Solver) field(ctx context.Context, y func() device.Array) (flow.Field, error) {
+	var learn flow.Learner
+	switch settings := s.settings; {
+	case settings.Global != nil:
+		err := s.trainGlobally(ctx)
+		return s.engine.Following(func(context.Context, float64) (flow.History, error) { return s.fits.Fits, nil }), err
+	case settings.Adam != nil:
+		s.trainer = &flow.Trainer{Engine: s.engine, Plan: *settings.Adam, Seed: settings.Seed, StartScore: s.problem.Start.score}
+		learn, s.fits.Budget = s.trainer.Learn, recordedWeights
+	case settings.Network != nil:
+		learn = s.engine.Untrained()
+	default:
+		learn = s.engine.ExactFit(settings.Ridge)
+	}
+	if !s.settings.TrainOnSDE {
+		return s.engine.Fitted(learn), nil
+	}
+	_, tolerance := s.settings.defaultStepping(SDE)
+	teacher := &flow.Teacher{Engine: s.engine, Learn: learn, Record: &s.fits}
+	if s.settings.fixedSteps() {
+		for _, stop := range s.stops {
+			teacher.Knots = append(teacher.Knots, stop.time)
+		}
+	}
+	var err error
+	s.sde, err = s.engine.NewMarch(ctx, flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), tolerance, s.problem.T0, s.problem.T, y())
+	teacher.SDE = s.sde
+	return s.engine.Following(teacher.Cover), err
+}
+
+// trainingWarnings says where Adam fell short of its goals.
+func (s *Solver) trainingWarnings() (warnings []string) {
+	t := s.trainer
+	if t == nil {
+		return nil
+	}
+	if t.StartError >= t.Plan.StartTolerance {
+		warnings = append(warnings, fmt.Sprintf("the first fit stopped at a relative error of %.2g, above Adam.StartTolerance; "+
+			"raise that, or use a larger network", t.StartError))
+	}
+	if t.Capped > 0 {
+		warnings = append(warnings, fmt.Sprintf("in %d of %d fits Adam.MaxRounds ended the training before the gradient fell below Adam.Tolerance; "+
+			"raise either, or Settings.Samples if the gradient is only noise", t.Capped, t.Fits))
+	}
+	return warnings
+}

@@ -1,0 +1,210 @@
+package score
+
+import (
+	"math"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/dtypes"
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// Neural is a Network, as Clone gives it, at work on one problem. Dim, Bodies and Single are as in Model.
+type Neural struct {
+	Network
+	Dim, Bodies int
+	Single      bool
+	// Timed gives the perceptrons a clock as one more input.
+	Timed bool
+}
+
+// perceptrons returns one, or for Pairs U₁ and U₂, or for Own none.
+func (n Neural) perceptrons() []perceptron {
+	layers := func(in, out int) perceptron {
+		if n.Timed {
+			in++
+		}
+		return slices.Concat([]int{in}, n.Hidden, []int{out})
+	}
+	switch q := n.Dim / n.Bodies; {
+	case n.Form == Own:
+		return nil
+	case n.Form == Pairs:
+		return []perceptron{layers(q, 1), layers(2*q, 1)}
+	case n.Form == Potential:
+		return []perceptron{layers(n.Dim, 1)}
+	case n.Outputs != nil:
+		return []perceptron{layers(n.Dim, len(n.Outputs))}
+	}
+	return []perceptron{layers(n.Dim, n.Dim)}
+}
+
+// Size is the number of weights.
+func (n Neural) Size() (count int) {
+	for _, p := range n.perceptrons() {
+		count += p.size()
+	}
+	for _, w := range n.Weights {
+		rows, columns := w.Dims()
+		count += rows * columns
+	}
+	return count
+}
+
+// Lengths returns those of a Frame and of the weights.
+func (n Neural) Lengths() (frame, theta int) { return 2*n.Dim/n.Bodies + 1, n.Size() }
+
+// Width is about how many numbers a layer of the score's Jacobian holds for one sample.
+func (n Neural) Width() int {
+	width, copies := slices.Max(append([]int{32, n.Dim / n.Bodies}, n.Hidden...)), n.Dim
+	if n.Form == Pairs {
+		copies = 2 * n.Dim * (n.Bodies - 1)
+	}
+	if n.Odd {
+		copies *= 2
+	}
+	return width * copies
+}
+
+// Start returns the weights before any training.
+func (n Neural) Start(seed uint64) (theta []float64) {
+	random := rand.New(rand.NewPCG(seed, 1))
+	for _, p := range n.perceptrons() {
+		theta = append(theta, p.start(random)...)
+	}
+	for _, w := range n.Weights {
+		theta = append(theta, linalg.Flat(w)...)
+	}
+	return theta
+}
+
+// Frame returns the numbers that place the network on a cloud: one body's mean, its log deviations, and the clock.
+func (n Neural) Frame(mean, deviation []float64, clock float64) []float64 {
+	q := n.Dim / n.Bodies
+	frame := append(make([]float64, 2*q), clock)
+	for a := range q {
+		if !n.Raw && !n.Odd {
+			frame[a] = mean[a]
+		}
+		if !n.Raw {
+			frame[q+a] = math.Log(deviation[a])
+		}
+	}
+	return frame
+}
+
+// Field is a network's score at one time, as graphs on points [Dim, m] in float64.
+type Field struct{ parts []part }
+
+// part is a term of a score: a field f on groups of variables, such as a body or a pair.
+type part struct {
+	f       func(groups *graph.Node) *graph.Node
+	outputs []int // the rows of f that are not zero; nil for all
+	// gather maps x to [group, runs·m], and scatter adds a field on the groups back up to [Dim, m].
+	gather, scatter func(*graph.Node) *graph.Node
+	weight          float64
+}
+
+// At returns the score for the weights theta, a Frame, and the time.
+func (n Neural) At(theta, frame, t *graph.Node) Field {
+	same := func(x *graph.Node) *graph.Node { return x }
+	if n.Form == Own {
+		return Field{[]part{{f: n.own(theta, t), gather: same, scatter: same, weight: 1}}}
+	}
+	if n.Single {
+		theta = graph.ConvertDType(theta, dtypes.Float32)
+	}
+	weights := device.Read(theta)
+	var fields []func(*graph.Node) *graph.Node
+	for _, p := range n.perceptrons() {
+		fields = append(fields, n.field(p.read(weights), frame, theta.DType()))
+	}
+	if n.Form != Pairs {
+		return Field{[]part{{f: fields[0], outputs: n.Outputs, gather: same, scatter: same, weight: 1}}}
+	}
+	pool := func(x *graph.Node) *graph.Node { return device.Pool(x, n.Bodies) }
+	unpool := func(f *graph.Node) *graph.Node { return device.Unpool(f, n.Bodies) }
+	toPairs := func(x *graph.Node) *graph.Node {
+		pair := pairing{bodies: n.Bodies, points: n.Bodies * x.Shape().Dim(1)}
+		return device.Stack(pair.own(pool(x)), pair.partner(pool(x)))
+	}
+	fromPairs := func(f *graph.Node) *graph.Node {
+		pair, sides := pairing{bodies: n.Bodies, points: f.Shape().Dim(1) / (n.Bodies - 1)}, graph.Split(f, 0, 2)
+		return unpool(graph.Add(sumRuns(sides[0], pair.points), pair.sumAtPartner(sides[1])))
+	}
+	return Field{[]part{
+		{f: fields[0], gather: pool, scatter: unpool, weight: 1},
+		{f: fields[1], gather: toPairs, scatter: fromPairs, weight: 1 / float64(n.Bodies)},
+	}}
+}
+
+// field turns a perceptron into a vector field on groups of bodies: f((x − mean)/deviation)/deviation.
+func (n Neural) field(net func(*graph.Node) *graph.Node, frame *graph.Node, precision dtypes.DType) func(*graph.Node) *graph.Node {
+	q, parts := n.Dim/n.Bodies, device.Read(frame)
+	mean, scale, clock := parts.Next(q, 1), graph.Exp(graph.Neg(parts.Next(q, 1))), graph.ConvertDType(parts.Next(), precision)
+	plain := func(z *graph.Node) *graph.Node {
+		input := z
+		if n.Timed {
+			input = device.Stack(z, graph.BroadcastToDims(clock, z.Shape().Dim(1)))
+		}
+		switch out := net(input); {
+		case n.Form != Direct:
+			return graph.Neg(derive.Gradient(out, z))
+		case n.Outputs != nil:
+			return graph.MatMul(derive.Selection(z, n.Dim, n.Outputs), out)
+		default:
+			return out
+		}
+	}
+	return func(x *graph.Node) *graph.Node {
+		perBody := func(v *graph.Node) *graph.Node {
+			return graph.Concatenate(slices.Repeat([]*graph.Node{v}, x.Shape().Dim(0)/q), 0)
+		}
+		z := graph.ConvertDType(graph.Mul(graph.Sub(x, perBody(mean)), perBody(scale)), precision)
+		if !n.Odd {
+			return graph.Mul(widen(plain(z)), perBody(scale))
+		}
+		sides := graph.Split(plain(join(z, graph.Neg(z))), 1, 2)
+		return graph.Mul(widen(graph.Sub(sides[0], sides[1])), graph.MulScalar(perBody(scale), 0.5))
+	}
+}
+
+// own returns the user's score as a field.
+func (n Neural) own(theta, t *graph.Node) func(*graph.Node) *graph.Node {
+	parts := device.Read(theta)
+	var weights []*graph.Node
+	for _, w := range n.Weights {
+		weights = append(weights, parts.Next(w.Dims()))
+	}
+	return func(x *graph.Node) *graph.Node {
+		rows := graph.Transpose(x, 0, 1)
+		call := func() *graph.Node { return n.Graph(slices.Clone(weights), t, rows) }
+		return graph.Transpose(device.Checked("Network.Graph", "a row per sample, like x", call, rows.Shape().Dimensions), 0, 1)
+	}
+}
+
+// Score returns s [Dim, m].
+func (f Field) Score(x *graph.Node) (s *graph.Node) {
+	for _, p := range f.parts {
+		s = plus(s, graph.MulScalar(p.scatter(p.f(p.gather(x))), p.weight))
+	}
+	return s
+}
+
+// Trace returns s, and tr(D∇s) [m]. Each part is differentiated in its own few variables,
+// so that the cost for N bodies grows as N², like that of the score.
+func (f Field) Trace(x *graph.Node, noise Noise) (s, trace *graph.Node) {
+	for _, p := range f.parts {
+		groups := p.gather(x)
+		size := groups.Shape().Dim(0)
+		value, gradients := derive.Jacobian(p.f, groups, p.outputs)
+		columns := graph.Einsum("abm,br->arm", noise.Matrix(size), derive.Selection(x, size, p.outputs))
+		runs := graph.Reshape(graph.ReduceSum(graph.Mul(columns, gradients), 0, 1), -1, x.Shape().Dim(1))
+		s, trace = plus(s, graph.MulScalar(p.scatter(value), p.weight)), plus(trace, graph.MulScalar(graph.ReduceSum(runs, 0), p.weight))
+	}
+	return s, trace
+}
