@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"time"
 )
 
@@ -43,9 +44,16 @@ func (j *jupyter) execute(ctx context.Context, folder, name string, update bool)
 	}
 	fmt.Printf("  passed in %.0f s: %s\n", time.Since(began).Seconds(), page)
 	if update {
-		return os.WriteFile(source, document, 0o644)
+		return os.WriteFile(source, withoutMovies(document), 0o644)
 	}
 	return nil
+}
+
+var movie = regexp.MustCompile(`<img src=\\"data:image/gif;base64,[^>]*>`)
+
+// withoutMovies replaces the GIFs in a notebook by a note. They are too large for git.
+func withoutMovies(document []byte) []byte {
+	return movie.ReplaceAll(document, []byte("<em>Run this notebook to see the movie.</em>"))
 }
 
 // lab serves JupyterLab on localhost, with its token, until ctx ends.

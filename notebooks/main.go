@@ -17,6 +17,7 @@ import (
 
 const usage = `usage:
   go run ./notebooks [-update] [NAME…]   run the paper's notebooks, or those named, into notebooks/output
+  go run ./notebooks [-update] all       run every notebook
   go run ./notebooks lab [OPTION…]       open JupyterLab; options such as --port=8890 go to Jupyter
 
 `
@@ -86,10 +87,13 @@ func choose(folder string, arguments []string) ([]string, error) {
 			known = append(known, name)
 		}
 	}
+	if slices.Equal(arguments, []string{"all"}) {
+		return known, nil
+	}
 	for _, argument := range arguments {
 		name := strings.TrimSuffix(filepath.Base(argument), ".ipynb")
 		if !slices.Contains(known, name) {
-			return nil, fmt.Errorf("there is no notebook %q; choose from %s, and put flags first", argument, strings.Join(known, ", "))
+			return nil, fmt.Errorf("there is no notebook %q; choose from %s, or all, and put flags first", argument, strings.Join(known, ", "))
 		}
 		names = append(names, name)
 	}

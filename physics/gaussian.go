@@ -47,6 +47,21 @@ func (g *Gaussian) Score(points mat.Matrix) (*mat.Dense, error) {
 	return mat.DenseCopyOf(score.T()), nil
 }
 
+// LogDensity returns log ρ for each row of points.
+func (g *Gaussian) LogDensity(points mat.Matrix) ([]float64, error) {
+	score, err := g.Score(points)
+	if err != nil {
+		return nil, err
+	}
+	values := make([]float64, score.RawMatrix().Rows)
+	for i := range values {
+		offset := mat.Row(nil, i, points)
+		floats.Sub(offset, g.Mean)
+		values[i] = (floats.Dot(offset, score.RawRowView(i))+float64(len(g.Mean)))/2 - g.Entropy
+	}
+	return values, nil
+}
+
 // solve ignores gonum's warning of a large condition number, which mere differences of units set off.
 func solve(x *mat.Dense, factor *mat.Cholesky, b mat.Matrix) error {
 	err := factor.SolveTo(x, b)

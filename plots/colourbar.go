@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"gonum.org/v1/plot/palette/moreland"
+	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
 )
@@ -14,15 +15,38 @@ import (
 // Its luminance is linear, so it reads the same in grey and with any colour blindness.
 var shades = moreland.ExtendedBlackBody().Palette(256).Colors()
 
-// shade maps 0 to white and 1 or more to black.
+// shade maps 0 to white, 1 or more to black, and NaN to a pale grey.
 func shade(level float64) color.Color {
+	if math.IsNaN(level) {
+		return rgb(0xe4e4e4)
+	}
 	return shades[int(math.Round(255*(1-min(max(level, 0), 1))))]
 }
 
-// colourBar is the key to shade, for values from zero to top.
+// addShades fills the ranges with size × size values, given row by row from the bottom.
+func (a *axes) addShades(values []float64, size int, ranges [2][2]float64, bar colourBar) {
+	picture := image.NewNRGBA(image.Rect(0, 0, size, size))
+	for i, value := range values {
+		picture.Set(i%size, size-1-i/size, shade(bar.level(value)))
+	}
+	a.Add(plotter.NewImage(picture, ranges[0][0], ranges[1][0], ranges[0][1], ranges[1][1]))
+	a.colourBar = &bar
+}
+
+// colourBar is the key to shade, for values from bottom to top.
 type colourBar struct {
-	label string
-	top   float64
+	label       string
+	bottom, top float64
+}
+
+func (b colourBar) level(value float64) float64 { return (value - b.bottom) / (b.top - b.bottom) }
+
+// tickWidth is that of the widest number.
+func (b colourBar) tickWidth() (widest vg.Length) {
+	for _, tick := range roundTicks(b.bottom, b.top) {
+		widest = max(widest, textStyle(tickSize).Width(tick.Label))
+	}
+	return widest
 }
 
 // draw puts the bar to the right of a panel's data. gonum's own has 16-bit colours, which its PDF writer refuses.
@@ -38,13 +62,11 @@ func (b colourBar) draw(data draw.Canvas) {
 	data.Stroke(box.Path())
 	style := textStyle(tickSize)
 	style.YAlign = draw.YCenter
-	var widest vg.Length
-	for _, tick := range roundTicks(0, b.top) {
-		y := data.Y(tick.Value / b.top)
+	for _, tick := range roundTicks(b.bottom, b.top) {
+		y := data.Y(b.level(tick.Value))
 		data.StrokeLine2(outline, box.Max.X, y, box.Max.X+2, y)
 		data.FillText(style, vg.Point{X: box.Max.X + 3.5, Y: y + 1}, tick.Label)
-		widest = max(widest, style.Width(tick.Label))
 	}
 	style.Rotation, style.XAlign, style.YAlign = math.Pi/2, draw.XCenter, draw.YTop
-	data.FillText(style, vg.Point{X: box.Max.X + 5 + widest, Y: data.Center().Y}, b.label)
+	data.FillText(style, vg.Point{X: box.Max.X + 5 + b.tickWidth(), Y: data.Center().Y}, b.label)
 }

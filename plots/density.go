@@ -4,12 +4,10 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"image"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/plot/plotter"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
@@ -38,13 +36,8 @@ func (d Density) build() (*axes, error) {
 		return nil, fmt.Errorf("Density.Max is %g; it must be positive, or zero for the highest value", d.Max)
 	}
 	top := cmp.Or(d.Max, floats.Max(values), 1)
-	picture := image.NewNRGBA(image.Rect(0, 0, pixels, pixels))
-	for i, value := range values {
-		picture.Set(i%pixels, pixels-1-i/pixels, shade(value/top))
-	}
 	a := newAxes(d.Title, d.X, d.Y, 1)
-	a.Add(plotter.NewImage(picture, ranges[0][0], ranges[1][0], ranges[0][1], ranges[1][1]))
-	a.colourBar = &colourBar{"density", top}
+	a.addShades(values, pixels, ranges, colourBar{"density", 0, top})
 	return a, nil
 }
 

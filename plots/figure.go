@@ -1,7 +1,8 @@
 // Package plots draws runs with gonum/plot, and shows their progress.
 //
-// A Figure is a grid of panels: Series, Trails, Density or Portrait. Show puts it inline in a GoNB notebook,
-// and Save writes it as PNG, SVG or PDF. Each method keeps one colour in every figure, and all panels share
+// A Figure is a grid of panels: Series, Trails, Density, Field or Portrait. Show puts it inline in a GoNB notebook,
+// and Save writes it as PNG, SVG or PDF. A Movie is a figure that changes, as a GIF.
+// Each method keeps one colour in every figure, and all panels share
 // one legend above them, where it cannot hide data.
 package plots
 
@@ -20,6 +21,7 @@ type axes struct {
 	title, x, y string
 	legend      []entry
 	colourBar   *colourBar
+	inset       *axes
 	shape       float64 // height over width
 	equalScale  bool    // a unit is as long on both axes
 }

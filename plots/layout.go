@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"image/color"
 	"math"
 	"slices"
 
@@ -18,7 +19,7 @@ const (
 	textRow        vg.Length = 13 // a title or an axis label
 	tickRow        vg.Length = 13
 	legendRow      vg.Length = 16
-	colourBarWidth vg.Length = 38
+	colourBarWidth vg.Length = 27  // without its numbers
 	leastHeight    vg.Length = 105 // of the data, so that a label fits beside it
 )
 
@@ -62,7 +63,7 @@ func (l *layout) measure() error {
 	for _, a := range l.panels {
 		l.left, shape = max(l.left, a.tickWidth()+textRow+gap/2), max(shape, a.shape)
 		if a.colourBar != nil {
-			l.right = colourBarWidth
+			l.right = max(l.right, colourBarWidth+a.colourBar.tickWidth())
 		}
 		if a.title != "" {
 			l.top = textRow + gap/2
@@ -119,6 +120,21 @@ func (a *axes) draw(data draw.Canvas) {
 	if a.colourBar != nil {
 		a.colourBar.draw(data)
 	}
+	if a.inset != nil {
+		a.inset.drawAsInset(data)
+	}
+}
+
+// drawAsInset fills the top right corner of another panel's data.
+func (a *axes) drawAsInset(outer draw.Canvas) {
+	data := outer
+	data.Min, data.Max = vg.Point{X: outer.X(0.5), Y: outer.Y(0.66)}, vg.Point{X: outer.X(0.98), Y: outer.Max.Y - 2}
+	if a.title != "" {
+		data.Max.Y -= textRow - 2
+	}
+	data.SetColor(color.White)
+	data.Fill(vg.Rectangle{Min: data.Min.Sub(vg.Point{X: a.tickWidth(), Y: tickRow}), Max: outer.Max}.Path())
+	a.draw(data)
 }
 
 // openRanges widens a range that is a single point.
@@ -140,3 +156,15 @@ func shareRanges(panels []*axes) {
 }
 
 func widen(axis *plot.Axis, margin float64) { axis.Min, axis.Max = axis.Min-margin, axis.Max+margin }
+
+// limit gives an axis the user's range, if that is set.
+func limit(axis *plot.Axis, name string, limits [2]float64) error {
+	if limits == [2]float64{} {
+		return nil
+	}
+	if !(limits[0] < limits[1]) || !finite(limits[1]-limits[0]) {
+		return fmt.Errorf("%s is %v; give a lower and a higher limit", name, limits)
+	}
+	axis.Min, axis.Max = limits[0], limits[1]
+	return nil
+}

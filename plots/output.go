@@ -39,16 +39,25 @@ func (f Figure) Save(path string) error {
 // Show displays the figure in a notebook. It also saves it as name.png, .svg and .pdf in the folder
 // $SCOREFLOW_FIGURES if that is set, and outside a notebook in the current folder if it is not.
 func (f Figure) Show(name string) error {
+	return show(name, f.Save, []string{".png", ".svg", ".pdf"}, func() error {
+		data, err := f.render(".png", screenDPI)
+		if err == nil {
+			gonbui.DisplayPNG(data)
+		}
+		return err
+	})
+}
+
+// show calls display in a notebook, and save for each extension if there is a folder to save in.
+func show(name string, save func(path string) error, extensions []string, display func() error) error {
 	if name == "" || name != filepath.Base(name) {
 		return fmt.Errorf("the figure's name is %q; give a plain name, or use Save for a path", name)
 	}
 	folder := os.Getenv(folderVariable)
 	if gonbui.IsNotebook {
-		data, err := f.render(".png", screenDPI)
-		if err != nil {
+		if err := display(); err != nil {
 			return fmt.Errorf("cannot draw %s: %w", name, err)
 		}
-		gonbui.DisplayPNG(data)
 		gonbui.Sync() // or the cell may end before the figure arrives
 		if folder == "" {
 			return nil
@@ -58,20 +67,23 @@ func (f Figure) Show(name string) error {
 	if err := os.MkdirAll(folder, 0o777); err != nil {
 		return err
 	}
-	for _, extension := range []string{".png", ".svg", ".pdf"} {
-		if err := f.Save(filepath.Join(folder, name+extension)); err != nil {
+	for _, extension := range extensions {
+		if err := save(filepath.Join(folder, name+extension)); err != nil {
 			return err
 		}
 	}
 	return nil
 }
 
+// catch turns a panic into *err. Defer it: gonum/plot panics on what it cannot draw.
+func catch(err *error) {
+	if cause := recover(); cause != nil {
+		*err = fmt.Errorf("%v", cause)
+	}
+}
+
 func (f Figure) render(extension string, dpi int) (data []byte, err error) {
-	defer func() { // gonum/plot panics on what it cannot draw
-		if cause := recover(); cause != nil {
-			data, err = nil, fmt.Errorf("%v", cause)
-		}
-	}()
+	defer catch(&err)
 	l, err := f.layOut()
 	if err != nil {
 		return nil, err

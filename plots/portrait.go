@@ -2,6 +2,7 @@ package plots
 
 import (
 	"errors"
+	"image/color"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
@@ -80,9 +81,14 @@ func (s streamlines) Plot(c draw.Canvas, p *plot.Plot) {
 		}
 	}
 	for i, tip := range tips {
-		back, side := tip.Sub(headings[i].Scale(5)), vg.Point{X: -headings[i].Y, Y: headings[i].X}.Scale(1.8)
-		c.FillPolygon(rgb(0x003a5c), []vg.Point{tip, back.Add(side), back.Sub(side)})
+		arrowhead(c, rgb(0x003a5c), tip, headings[i].Scale(5))
 	}
+}
+
+// arrowhead draws one that points along heading, and is as long.
+func arrowhead(c draw.Canvas, colour color.Color, tip, heading vg.Point) {
+	back, side := tip.Sub(heading), vg.Point{X: -heading.Y, Y: heading.X}.Scale(0.36)
+	c.FillPolygon(colour, []vg.Point{tip, back.Add(side), back.Sub(side)})
 }
 
 func length(v vg.Point) vg.Length { return vg.Length(math.Hypot(float64(v.X), float64(v.Y))) }

@@ -40,7 +40,7 @@ type bar struct {
 }
 
 func (b *bar) update(p sbtm.Progress) {
-	if p.Steps == 0 && !p.Stopped {
+	if p.Steps == 0 && p.Training == 0 && !p.Stopped {
 		b.shown = nil
 	}
 	s := status{fraction: (p.Time - p.T0) / (p.T - p.T0), warnings: p.Warnings, first: b.shown == nil, last: p.Stopped || p.Time == p.T}
@@ -48,6 +48,9 @@ func (b *bar) update(p sbtm.Progress) {
 		return
 	}
 	s.text = fmt.Sprintf("%v: t = %.4g of %.4g, %s", p.Dynamics, p.Time, p.T, b.outlook(p))
+	if p.Training > 0 {
+		s.fraction, s.text = p.Training, fmt.Sprintf("%v: training, %.0f%% done, %s", p.Dynamics, 100*p.Training, b.outlook(p))
+	}
 	b.show(s)
 	if b.shown = append(b.shown, p); s.last {
 		b.shown = nil
@@ -67,7 +70,13 @@ func (b *bar) outlook(p sbtm.Progress) string {
 		return "starting"
 	}
 	since := b.shown[len(b.shown)/2]
-	return rounded((p.T-p.Time)/(p.Time-since.Time)*(p.Elapsed-since.Elapsed).Seconds()) + " left"
+	ratio := (p.T - p.Time) / (p.Time - since.Time)
+	if p.Training > 0 {
+		ratio = (1 - p.Training) / (p.Training - since.Training)
+	} else if since.Training > 0 {
+		return "trained"
+	}
+	return rounded(ratio*(p.Elapsed-since.Elapsed).Seconds()) + " left"
 }
 
 func rounded(seconds float64) string {
@@ -86,11 +95,19 @@ func rounded(seconds float64) string {
 
 // textBar redraws one line on a terminal, and otherwise writes a line each time.
 func textBar(w io.Writer, terminal bool) func(status) {
+	warn := func(warnings []string) {
+		for _, warning := range warnings {
+			fmt.Fprintln(w, "warning:", warning)
+		}
+	}
+	early := 0 // how many warnings the run began with
 	return func(s status) {
 		if s.first {
-			for _, warning := range s.warnings {
-				fmt.Fprintln(w, "warning:", warning)
-			}
+			early = len(s.warnings)
+			warn(s.warnings)
+		}
+		if s.last {
+			defer warn(s.warnings[min(early, len(s.warnings)):])
 		}
 		const cells = 20
 		done := int(cells * s.fraction)

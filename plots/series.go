@@ -32,7 +32,8 @@ func Over(run *sbtm.Run, quantity func(sbtm.Snapshot) float64) Curve {
 	if run == nil {
 		return Curve{}
 	}
-	c := Curve{Label: run.Dynamics.String(), Colour: methodColours[run.Dynamics], wide: run.Dynamics == sbtm.SDE}
+	label, colour := lookOf(run)
+	c := Curve{Label: label, Colour: colour, wide: run.Dynamics == sbtm.SDE}
 	for _, s := range run.Snapshots {
 		c.X, c.Y = append(c.X, s.Time), append(c.Y, quantity(s))
 	}
@@ -61,6 +62,8 @@ type Series struct {
 	LogY bool
 	// YRange, if set, cuts the vertical axis to these limits.
 	YRange [2]float64
+	// Inset, if set, is drawn small in the top right corner. Leave it room with YRange.
+	Inset *Series
 }
 
 func (s Series) build() (*axes, error) {
@@ -77,12 +80,23 @@ func (s Series) build() (*axes, error) {
 	} else {
 		widen(&a.Y, max(0.05*(a.Y.Max-a.Y.Min), 1e-9*math.Abs(a.Y.Max)))
 	}
-	if low, high := s.YRange[0], s.YRange[1]; low != 0 || high != 0 {
-		if !(low < high) || !finite(high-low) || s.LogY && low <= 0 {
-			return nil, fmt.Errorf("YRange is %v; give a lower and a higher limit, both positive on a logarithmic axis", s.YRange)
-		}
-		a.Y.Min, a.Y.Max = low, high
+	if err := limit(&a.Y, "YRange", s.YRange); err != nil {
+		return nil, err
 	}
+	if s.LogY && a.Y.Min <= 0 {
+		return nil, fmt.Errorf("YRange is %v; both limits must be positive on a logarithmic axis", s.YRange)
+	}
+	if s.Inset == nil {
+		return a, nil
+	}
+	inset := *s.Inset
+	inset.Inset = nil
+	var err error
+	if a.inset, err = inset.build(); err != nil {
+		return nil, fmt.Errorf("the inset: %w", err)
+	}
+	a.inset.openRanges()
+	a.legend = append(a.legend, a.inset.legend...)
 	return a, nil
 }
 

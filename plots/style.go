@@ -22,13 +22,21 @@ func rgb(hex uint32) color.NRGBA {
 	return color.NRGBA{uint8(hex >> 16), uint8(hex >> 8), uint8(hex), 255}
 }
 
-// The colours are Okabe and Ito's, which stay distinct with any common colour blindness.
+// The methods' colours are Okabe and Ito's, which stay distinct with any common colour blindness.
 var (
 	methodColours = map[sbtm.Dynamics]color.NRGBA{sbtm.Flow: rgb(0x0072b2), sbtm.SDE: rgb(0xe69f00), sbtm.NoiseFree: rgb(0x009e73)}
-	otherColours  = []color.NRGBA{rgb(0xcc79a7), rgb(0x56b4e9), rgb(0xd55e00), rgb(0x777777)}
+	otherColours  = []color.NRGBA{rgb(0xcc79a7), rgb(0x56b4e9), rgb(0x777777), rgb(0x882255), rgb(0x999933), rgb(0x332288)}
 	black         = rgb(0x000000)
 	red           = rgb(0xd7191c)
 )
+
+// lookOf returns the name and colour of a run's method.
+func lookOf(run *sbtm.Run) (label string, colour color.NRGBA) {
+	if run.Settings.TrainOnSDE {
+		return "flow trained on the SDE", rgb(0xd55e00)
+	}
+	return run.Dynamics.String(), methodColours[run.Dynamics]
+}
 
 // faded returns c at the given opacity, from 0 to 1.
 func faded(c color.NRGBA, opacity float64) color.NRGBA {

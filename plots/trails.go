@@ -1,6 +1,7 @@
 package plots
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"image/color"
@@ -16,10 +17,16 @@ import (
 // Trails is a panel of one sample's bodies in the plane at time To, with trails that fade back to time From.
 // It uses the run's snapshots in that window, so ask for enough Settings.Times.
 type Trails struct {
-	Title    string
-	Run      *sbtm.Run
-	Sample   int
+	Title  string
+	X, Y   string // empty means "x" and "y"
+	Run    *sbtm.Run
+	Sample int
+	// Count is how many samples to show, from Sample on. Zero means one.
+	Count    int
 	From, To float64
+	// XRange and YRange, if set, are the limits of the axes, one widened to keep the scales equal.
+	// Set both in a movie, so that the axes stand still.
+	XRange, YRange [2]float64
 	// Trap, if not nil, gives a point to mark with a red star.
 	Trap func(t float64) []float64
 }
@@ -38,20 +45,22 @@ func (t Trails) build() (*axes, error) {
 		return nil, fmt.Errorf("Trails has no snapshot from t = %g to %g; give a run, and a window inside it", t.From, t.To)
 	}
 	n, dim := window[0].Samples.Dims()
-	if t.Sample < 0 || t.Sample >= n || dim%2 != 0 {
-		return nil, fmt.Errorf("Trails asks for sample %d of %d, with %d variables; it needs an existing sample, and x and y for each body", t.Sample, n, dim)
+	count := cmp.Or(t.Count, 1)
+	if t.Sample < 0 || count < 0 || t.Sample > n-count || dim%2 != 0 {
+		return nil, fmt.Errorf("Trails asks for %d from sample %d of %d, with %d variables; it needs existing samples, and x and y for each body", count, t.Sample, n, dim)
 	}
-	a := newAxes(t.Title, "x", "y", 1)
+	a := newAxes(t.Title, cmp.Or(t.X, "x"), cmp.Or(t.Y, "y"), 1)
 	a.equalScale = true
-	colour := methodColours[t.Run.Dynamics]
-	for body := range dim / 2 {
+	label, colour := lookOf(t.Run)
+	head := draw.GlyphStyle{Color: colour, Radius: min(3, 1.2+20/vg.Length(dim*count)), Shape: draw.CircleGlyph{}}
+	a.legend = []entry{{label, []plot.Thumbnailer{&plotter.Scatter{GlyphStyle: head}}}}
+	for body := range count * dim / 2 {
+		row, column := t.Sample+2*body/dim, 2*body%dim
 		path := make(plotter.XYs, len(window))
 		for i, s := range window {
-			path[i] = plotter.XY{X: s.Samples.At(t.Sample, 2*body), Y: s.Samples.At(t.Sample, 2*body+1)}
+			path[i] = plotter.XY{X: s.Samples.At(row, column), Y: s.Samples.At(row, column+1)}
 		}
-		head := draw.GlyphStyle{Color: colour, Radius: min(3, 1.2+20/vg.Length(dim)), Shape: draw.CircleGlyph{}}
 		a.Add(trail{path, colour, head})
-		a.legend = append(a.legend, entry{t.Run.Dynamics.String(), []plot.Thumbnailer{&plotter.Scatter{GlyphStyle: head}}})
 	}
 	if t.Trap != nil {
 		path := make(plotter.XYs, len(window))
@@ -69,7 +78,7 @@ func (t Trails) build() (*axes, error) {
 	margin := 0.07 * max(a.X.Max-a.X.Min, a.Y.Max-a.Y.Min)
 	widen(&a.X, margin)
 	widen(&a.Y, margin)
-	return a, nil
+	return a, errors.Join(limit(&a.X, "XRange", t.XRange), limit(&a.Y, "YRange", t.YRange))
 }
 
 // trail is a path that fades towards its start, with a glyph at its end.
@@ -85,7 +94,7 @@ func (t trail) Plot(c draw.Canvas, p *plot.Plot) {
 	points := onCanvas(c, p, t.XYs)
 	for i := 1; i < len(points); i++ {
 		age := float64(i) / float64(len(points))
-		c.StrokeLines(draw.LineStyle{Color: faded(t.colour, 0.05+0.7*age), Width: 0.8}, points[i-1:i+1])
+		c.StrokeLines(draw.LineStyle{Color: faded(t.colour, 0.05+0.7*age), Width: 0.8}, c.ClipLinesXY(points[i-1:i+1])...)
 	}
 	c.DrawGlyph(t.head, points[len(points)-1])
 }

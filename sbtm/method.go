@@ -6,6 +6,9 @@ import (
 	"errors"
 	"fmt"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
@@ -85,14 +88,40 @@ func (s *Solver) field(ctx context.Context, y func() device.Array) (flow.Field, 
 	_, tolerance := s.settings.defaultStepping(SDE)
 	teacher := &flow.Teacher{Engine: s.engine, Learn: learn, Record: &s.fits}
 	if s.settings.fixedSteps() {
-		for _, stop := range s.stops {
-			teacher.Knots = append(teacher.Knots, stop.time)
-		}
+		teacher.Knots = s.stopTimes()
 	}
 	var err error
 	s.sde, err = s.engine.NewMarch(ctx, flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), tolerance, s.problem.T0, s.problem.T, y())
 	teacher.SDE = s.sde
 	return s.engine.Following(teacher.Cover), err
+}
+
+// globalIntervals is the least number of adaptive steps that global training takes.
+const globalIntervals = 10
+
+// trainGlobally fills the solver's record with a network trained on the KL bound.
+func (s *Solver) trainGlobally(ctx context.Context) (err error) {
+	p, plan := s.problem, *s.settings.Global
+	times := floats.Span(make([]float64, globalIntervals+1), p.T0, p.T)
+	if s.settings.fixedSteps() {
+		times = append([]float64{p.T0}, s.stopTimes()...)
+	}
+	s.fits.Fits, s.training, err = flow.GlobalTraining{
+		Engine: s.engine, Plan: plan, Seed: s.settings.Seed, Rule: tableaus[s.settings.Rule], Times: times, Tolerance: s.settings.Tolerance,
+		Draw: func(n, stream int) (points, scores *mat.Dense) {
+			points = p.Start.fresh(n, s.settings.Seed, trainingStream+uint64(stream))
+			return points, p.Start.score(points)
+		},
+		Report: func(updates int) { s.report(Progress{Time: p.T0, Training: float64(updates) / float64(plan.Updates)}) },
+	}.Train(ctx)
+	return err
+}
+
+func (s *Solver) stopTimes() (times []float64) {
+	for _, stop := range s.stops {
+		times = append(times, stop.time)
+	}
+	return times
 }
 
 // trainingWarnings says where Adam fell short of its goals.

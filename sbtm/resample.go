@@ -3,8 +3,11 @@ package sbtm
 import (
 	"context"
 	"fmt"
+	"math"
 	"math/rand/v2"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
@@ -13,34 +16,49 @@ import (
 
 // Draw returns n new samples at any time of the run: it draws them from the start, and carries them along the flow.
 // They are scrambled low-discrepancy points, independent from one seed to another. The snapshot has only Time and Samples.
+//
+// Beyond the run's own samples the score is an extrapolation, and may carry a draw far away. Such a draw is
+// replaced. If more than about one in a hundred are, that is an error.
 func (r *Run) Draw(ctx context.Context, t float64, n int, seed uint64) (fresh Snapshot, err error) {
-	if t, err = r.within(t); err != nil {
+	now, err := r.At(t)
+	if err != nil {
 		return Snapshot{}, err
 	}
 	err = r.withDraws(ctx, n, func(engine *flow.Engine) error {
-		stepper, tolerance := r.replay(engine, r.field(engine))
-		path, err := follow(ctx, engine, stepper, tolerance, r.start.fresh(n, seed, drawStream), []float64{r.Snapshots[0].Time, t})
-		if err == nil {
-			fresh = bare(t, path[1])
+		rule, _ := r.Settings.defaultStepping(Flow)
+		drawn := n + n/100 + 2
+		x, _, err := engine.Carry(ctx, r.history, tableaus[rule], 1, r.start.fresh(drawn, seed, drawStream), r.Snapshots[0].Time, now.Time)
+		if err != nil {
+			return err
 		}
-		return err
+		box, kept := now.reach(), 0
+		for i := range drawn {
+			if box.Holds(x.RawRowView(i)) {
+				x.SetRow(kept, x.RawRowView(i))
+				kept++
+			}
+		}
+		if kept < n {
+			return fmt.Errorf("%d of %d new draws stray far from the run's samples, so its score is poor beyond them; solve again with more Settings.Samples",
+				drawn-kept, drawn)
+		}
+		fresh = bare(now.Time, mat.DenseCopyOf(x.Slice(0, n, 0, r.model.Dim)))
+		return nil
 	})
 	return fresh, err
 }
 
-// langevinTime lets a sample of a Gaussian keep a twentieth of its correlation with where it began.
-const langevinTime = 3
-
-// Langevin returns n new samples at any time of the run, by a short run of dY = Cs dτ + √(2C) dW from the run's own,
-// with the score s held at time t and C their covariance. It needs the whole score.
+// Langevin returns n new samples at any time of the run, by 200 Metropolis-adjusted steps of dY = s dτ + √2 dW from
+// the run's own, with the score s held at time t. It needs the whole score. The snapshot has only Time and Samples.
 //
-// Its cost does not grow with t, but its samples have the density of the score, not that of the flow, and they keep
-// their share of modes that lie far apart. Prefer Draw. The snapshot has only Time and Samples.
+// Its cost does not grow with t. But its samples have the density of the score, not that of the flow,
+// and they leave a long valley or a deep mode only slowly.
 func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fresh Snapshot, err error) {
-	if err := r.wholeScore(ctx, t); err != nil {
+	now, err := r.At(t)
+	if err != nil {
 		return Snapshot{}, err
 	}
-	now, err := r.At(t)
+	scores, err := r.Score(ctx, t, now.Samples)
 	if err != nil {
 		return Snapshot{}, err
 	}
@@ -50,20 +68,25 @@ func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fres
 		for i := range n {
 			points.SetRow(i, now.Samples.RawRowView(order[i%count]))
 		}
-		_, covariance := linalg.Moments(mat.NewDense(count*r.model.Bodies, dim/r.model.Bodies, linalg.Flat(now.Samples)))
-		stepper, err := engine.Langevin(r.history, now.Time, covariance, seed)
-		if err != nil {
-			return err
+		moved, err := engine.Langevin(ctx, r.history, now.Time, points, scores, now.reach(), seed)
+		if err == nil {
+			fresh = bare(now.Time, moved)
 		}
-		_, tolerance := r.Settings.defaultStepping(SDE)
-		path, err := follow(ctx, engine, stepper, tolerance, points, []float64{0, langevinTime})
-		if err != nil {
-			return fmt.Errorf("the Langevin steps failed, as they do where the score leads away from the samples; use Draw (%w)", err)
-		}
-		fresh = bare(now.Time, path[1])
-		return nil
+		return err
 	})
 	return fresh, err
+}
+
+// reach is where new samples may lie: within five deviations of the mean, or a little beyond the farthest sample.
+func (s Snapshot) reach() (box flow.Box) {
+	mean := s.Mean()
+	for a, deviation := range linalg.Deviations(s.Covariance()) {
+		column := mat.Col(nil, a, s.Samples)
+		floats.AddConst(-mean[a], column)
+		box.Low = append(box.Low, mean[a]+math.Min(-5*deviation, 1.1*slices.Min(column)))
+		box.High = append(box.High, mean[a]+math.Max(5*deviation, 1.1*slices.Max(column)))
+	}
+	return box
 }
 
 // withDraws is withScore for the methods that make n points of their own.

@@ -28,7 +28,7 @@ type Settings struct {
 	// unless Step or Steps is set; a Tolerance makes those adaptive too.
 	Rule Rule
 	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
-	// in standard deviations, and of a tenth of the error in log ρ. Zero means 1e-3 for a fitted score,
+	// in standard deviations, and of the error in log ρ. Zero means 1e-3 for a fitted score,
 	// which errs by more than that; 1e-4 for an affine or given score, or none; and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
 	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
@@ -46,7 +46,7 @@ type Settings struct {
 	// Adam or Global, if set, trains a network in place of the exact fit.
 	Adam   *score.Adam   `json:",omitempty"`
 	Global *score.Global `json:",omitempty"`
-	// Network is that network. Nil means two hidden layers of 32, in the form that the system's structure allows.
+	// Network is that network. Nil means three hidden layers of 32, in the form that the system's structure allows.
 	// A Network with a Graph, and neither Adam nor Global, drives the flow as it is.
 	Network *score.Network `json:",omitempty"`
 	// TrainOnSDE learns the score from samples of the SDE instead of the flow's own, after each fixed step or else

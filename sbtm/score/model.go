@@ -46,6 +46,7 @@ type Cloud struct {
 	Covariance      *mat.SymDense
 	Centroid        *mat.SymDense // the covariance of the mean over the bodies
 	DriftDeviation  []float64
+	DriftCovariance *mat.Dense    // of the drift with the position
 	Diffusion       *mat.SymDense // its mean, if it varies
 }
 
@@ -125,11 +126,13 @@ func (m Model) Lengths() (frame, theta int) {
 func (m Model) Frame(cloud Cloud) ([]float64, error) {
 	whitening, err := linalg.NewRoot(cloud.Covariance)
 	if err != nil || whitening.Singular {
-		return nil, errors.New("the samples no longer span all the variables")
+		return nil, errCollapsed
 	}
 	extra, err := m.basis().frame(cloud, whitening)
 	return slices.Concat(cloud.Mean, linalg.Flat(whitening.Inverse), extra), err
 }
+
+var errCollapsed = errors.New("the samples no longer span all the variables")
 
 // views returns the points as the features see them and, for an odd model, their mirror images.
 func (m Model) views(frame *graph.Node, p Points) []view {

@@ -12,18 +12,18 @@ import (
 )
 
 // Network describes a neural score, built of perceptrons with the swish activation x/(1 + e⁻ˣ).
-// Weights start truncated normal with variance 1/fan-in, and biases at zero.
 type Network struct {
 	Form Form
-	// Hidden lists the widths of the hidden layers. Nil means two of 32.
+	// Hidden lists the widths of the hidden layers. Nil means three of 32.
 	Hidden []int
 	// Odd imposes s(−x) = −s(x). It needs System.Odd, and a start centred on the origin.
 	Odd bool
 	// Outputs lists the variables whose component of the score a Direct network gives. Nil means all.
 	// The others must have no noise.
 	Outputs []int
-	// Raw feeds the network x itself, as the paper does. By default it sees each variable less its mean,
-	// in standard deviations, so that it follows the samples and does not depend on units.
+	// Raw is the paper's way: the network sees x itself, and starts with truncated normal weights of variance 1/fan-in
+	// and no biases. By default it sees each variable less its mean, in standard deviations, and starts spread over that
+	// range. It then follows the samples, and does not depend on units.
 	Raw bool
 
 	// Graph is the user's own score [m, Dim] at x [m, Dim] and a scalar t, all in float64. It must treat each row on its own.
@@ -64,7 +64,7 @@ func (n Network) Clone() Network {
 		n.Form = Own
 	}
 	if len(n.Hidden) == 0 && n.Form != Own {
-		n.Hidden = []int{32, 32}
+		n.Hidden = []int{32, 32, 32}
 	}
 	if len(n.Outputs) == 0 {
 		n.Outputs = nil

@@ -56,7 +56,13 @@ func (n Neural) Size() (count int) {
 }
 
 // Lengths returns those of a Frame and of the weights.
-func (n Neural) Lengths() (frame, theta int) { return 2*n.Dim/n.Bodies + 1, n.Size() }
+func (n Neural) Lengths() (frame, theta int) {
+	q := n.Dim / n.Bodies
+	if frame = 1 + 2*q; n.guesses() {
+		frame += q + 2*q*q
+	}
+	return frame, n.Size()
+}
 
 // Width is about how many numbers a layer of the score's Jacobian holds for one sample.
 func (n Neural) Width() int {
@@ -74,7 +80,7 @@ func (n Neural) Width() int {
 func (n Neural) Start(seed uint64) (theta []float64) {
 	random := rand.New(rand.NewPCG(seed, 1))
 	for _, p := range n.perceptrons() {
-		theta = append(theta, p.start(random)...)
+		theta = append(theta, p.start(random, !n.Raw)...)
 	}
 	for _, w := range n.Weights {
 		theta = append(theta, linalg.Flat(w)...)
@@ -82,19 +88,28 @@ func (n Neural) Start(seed uint64) (theta []float64) {
 	return theta
 }
 
-// Frame returns the numbers that place the network on a cloud: one body's mean, its log deviations, and the clock.
-func (n Neural) Frame(mean, deviation []float64, clock float64) []float64 {
+// Frame returns the numbers that place the network on a cloud: the clock, one body's mean and log deviations,
+// and for a Timed network what its guess needs.
+func (n Neural) Frame(cloud Cloud, clock float64) ([]float64, error) {
 	q := n.Dim / n.Bodies
-	frame := append(make([]float64, 2*q), clock)
-	for a := range q {
-		if !n.Raw && !n.Odd {
-			frame[a] = mean[a]
-		}
-		if !n.Raw {
-			frame[q+a] = math.Log(deviation[a])
-		}
+	frame := append([]float64{clock}, make([]float64, 2*q)...)
+	if n.Raw {
+		return frame, nil
 	}
-	return frame
+	if n.Odd { // the mirror images cancel the means
+		cloud.Mean, cloud.DriftMean = make([]float64, q), make([]float64, q)
+	}
+	for a, deviation := range linalg.Deviations(cloud.Covariance) {
+		frame[1+a], frame[1+q+a] = cloud.Mean[a], math.Log(deviation)
+	}
+	if !linalg.Finite(frame...) {
+		return nil, errCollapsed
+	}
+	if !n.guesses() {
+		return frame, nil
+	}
+	guess, err := guessFrame(cloud)
+	return append(frame, guess...), err
 }
 
 // Field is a network's score at one time, as graphs on points [Dim, m] in float64.
@@ -109,23 +124,38 @@ type part struct {
 	weight          float64
 }
 
-// At returns the score for the weights theta, a Frame, and the time.
-func (n Neural) At(theta, frame, t *graph.Node) Field {
-	same := func(x *graph.Node) *graph.Node { return x }
+// At returns the score for the weights theta, a Frame, and the time. drift gives b [Dim, m] at that time.
+func (n Neural) At(theta, frame, t *graph.Node, drift func(x *graph.Node) *graph.Node) Field {
 	if n.Form == Own {
-		return Field{[]part{{f: n.own(theta, t), gather: same, scatter: same, weight: 1}}}
+		return Field{[]part{whole(n.own(theta, t), nil)}}
 	}
 	if n.Single {
 		theta = graph.ConvertDType(theta, dtypes.Float32)
 	}
-	weights := device.Read(theta)
+	q, weights, read := n.Dim/n.Bodies, device.Read(theta), device.Read(frame)
+	clock, mean, scale := graph.ConvertDType(read.Next(), theta.DType()), read.Next(q, 1), graph.Exp(graph.Neg(read.Next(q, 1)))
 	var fields []func(*graph.Node) *graph.Node
 	for _, p := range n.perceptrons() {
-		fields = append(fields, n.field(p.read(weights), frame, theta.DType()))
+		fields = append(fields, n.field(p.read(weights), clock, mean, scale))
 	}
-	if n.Form != Pairs {
-		return Field{[]part{{f: fields[0], outputs: n.Outputs, gather: same, scatter: same, weight: 1}}}
+	parts := []part{whole(fields[0], n.Outputs)}
+	if n.Form == Pairs {
+		parts = n.pairParts(fields[0], fields[1])
 	}
+	if n.guesses() {
+		parts = append(parts, whole(n.guess(mean, read, drift), n.Outputs))
+	}
+	return Field{parts}
+}
+
+// whole is the part whose one group is all the variables.
+func whole(f func(*graph.Node) *graph.Node, outputs []int) part {
+	same := func(x *graph.Node) *graph.Node { return x }
+	return part{f: f, outputs: outputs, gather: same, scatter: same, weight: 1}
+}
+
+// pairParts sums one field over the bodies, and another over the ordered pairs.
+func (n Neural) pairParts(one, two func(*graph.Node) *graph.Node) []part {
 	pool := func(x *graph.Node) *graph.Node { return device.Pool(x, n.Bodies) }
 	unpool := func(f *graph.Node) *graph.Node { return device.Unpool(f, n.Bodies) }
 	toPairs := func(x *graph.Node) *graph.Node {
@@ -136,16 +166,14 @@ func (n Neural) At(theta, frame, t *graph.Node) Field {
 		pair, sides := pairing{bodies: n.Bodies, points: f.Shape().Dim(1) / (n.Bodies - 1)}, graph.Split(f, 0, 2)
 		return unpool(graph.Add(sumRuns(sides[0], pair.points), pair.sumAtPartner(sides[1])))
 	}
-	return Field{[]part{
-		{f: fields[0], gather: pool, scatter: unpool, weight: 1},
-		{f: fields[1], gather: toPairs, scatter: fromPairs, weight: 1 / float64(n.Bodies)},
-	}}
+	return []part{
+		{f: one, gather: pool, scatter: unpool, weight: 1},
+		{f: two, gather: toPairs, scatter: fromPairs, weight: 1 / float64(n.Bodies)},
+	}
 }
 
-// field turns a perceptron into a vector field on groups of bodies: f((x − mean)/deviation)/deviation.
-func (n Neural) field(net func(*graph.Node) *graph.Node, frame *graph.Node, precision dtypes.DType) func(*graph.Node) *graph.Node {
-	q, parts := n.Dim/n.Bodies, device.Read(frame)
-	mean, scale, clock := parts.Next(q, 1), graph.Exp(graph.Neg(parts.Next(q, 1))), graph.ConvertDType(parts.Next(), precision)
+// field turns a perceptron into a vector field on groups of bodies: scale·f(scale·(x − mean)). It works in the clock's precision.
+func (n Neural) field(net func(*graph.Node) *graph.Node, clock, mean, scale *graph.Node) func(*graph.Node) *graph.Node {
 	plain := func(z *graph.Node) *graph.Node {
 		input := z
 		if n.Timed {
@@ -162,9 +190,9 @@ func (n Neural) field(net func(*graph.Node) *graph.Node, frame *graph.Node, prec
 	}
 	return func(x *graph.Node) *graph.Node {
 		perBody := func(v *graph.Node) *graph.Node {
-			return graph.Concatenate(slices.Repeat([]*graph.Node{v}, x.Shape().Dim(0)/q), 0)
+			return graph.Concatenate(slices.Repeat([]*graph.Node{v}, x.Shape().Dim(0)*n.Bodies/n.Dim), 0)
 		}
-		z := graph.ConvertDType(graph.Mul(graph.Sub(x, perBody(mean)), perBody(scale)), precision)
+		z := graph.ConvertDType(graph.Mul(graph.Sub(x, perBody(mean)), perBody(scale)), clock.DType())
 		if !n.Odd {
 			return graph.Mul(widen(plain(z)), perBody(scale))
 		}

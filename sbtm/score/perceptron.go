@@ -20,15 +20,26 @@ func (p perceptron) size() (count int) {
 	return count
 }
 
-// start draws the first weights: normal with variance 1/fan-in, cut at two deviations.
-func (p perceptron) start(random *rand.Rand) (weights []float64) {
-	for l, out := range p[1:] {
-		for end := len(weights) + out*p[l]; len(weights) < end; {
+// start draws the first weights: normal with variance 1/fan-in, cut at two deviations, and no biases.
+// For a whitened input it spreads the first layer's bends across the cloud, and makes the output small.
+func (p perceptron) start(random *rand.Rand, whitened bool) (weights []float64) {
+	draw := func(count int, deviation float64) {
+		for end := len(weights) + count; len(weights) < end; {
 			if z := random.NormFloat64(); math.Abs(z) < 2 {
-				weights = append(weights, z/math.Sqrt(float64(p[l])))
+				weights = append(weights, deviation*z)
 			}
 		}
-		weights = append(weights, make([]float64, out)...)
+	}
+	for l, out := range p[1:] {
+		gain, offset := 1.0, 0.0
+		switch {
+		case whitened && l == 0:
+			gain, offset = 2, 1.5
+		case whitened && l == len(p)-2:
+			gain = 0.3
+		}
+		draw(out*p[l], gain/math.Sqrt(float64(p[l])))
+		draw(out, offset)
 	}
 	return weights
 }

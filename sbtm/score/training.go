@@ -38,11 +38,11 @@ type Adam struct {
 // where G is the score of the density that s itself transports. Each update integrates new starting samples over
 // the whole time and back. So it suits short times and few variables. Zero asks for the default of each field.
 type Global struct {
-	// Updates is the number of Adam updates. Zero means 500.
+	// Updates is the number of Adam updates. Zero means 400.
 	Updates int
-	// Batch is the number of starting samples drawn for each. Zero means 128.
+	// Batch is the number of starting samples drawn for each. Zero means 64.
 	Batch int
-	// LearningRate is Adam's largest step. It falls to zero along a cosine. Zero means 0.01.
+	// LearningRate is Adam's largest step. It falls to zero along a cosine. Zero means 0.02.
 	LearningRate float64
 }
 
@@ -66,7 +66,7 @@ func (a Adam) Complete() (*Adam, error) {
 
 // Complete returns a copy with the defaults filled in, or says what is wrong.
 func (g Global) Complete() (*Global, error) {
-	g.Updates, g.Batch, g.LearningRate = cmp.Or(g.Updates, 500), cmp.Or(g.Batch, 128), cmp.Or(g.LearningRate, 0.01)
+	g.Updates, g.Batch, g.LearningRate = cmp.Or(g.Updates, 400), cmp.Or(g.Batch, 64), cmp.Or(g.LearningRate, 0.02)
 	return &g, cmp.Or(counted("Global.Updates", g.Updates), counted("Global.Batch", g.Batch), positive("Global.LearningRate", g.LearningRate))
 }
 

@@ -2,7 +2,6 @@ package flow
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -20,7 +19,8 @@ import (
 func (e *Engine) Untrained() Learner {
 	theta := e.Network.Start(0)
 	return func(_ context.Context, at Stage) ([]float64, []float64, error) {
-		return e.Network.Frame(at.cloud.Mean, at.scale, 0), theta, nil
+		frame, err := e.Network.Frame(at.cloud, 0)
+		return frame, theta, err
 	}
 }
 
@@ -50,9 +50,8 @@ func (t *Trainer) Free() {
 
 // Learn is a Learner. Its first call must be for the starting samples.
 func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, err error) {
-	frame = t.Network.Frame(at.cloud.Mean, at.scale, 0)
-	if !linalg.Finite(frame...) {
-		return nil, nil, errors.New("the samples no longer span all the variables")
+	if frame, err = t.Network.Frame(at.cloud, 0); err != nil {
+		return nil, nil, err
 	}
 	parameters, err := t.pack(t.terms(History{{Frame: frame}}, at.time)[0])
 	if err != nil {
@@ -64,7 +63,7 @@ func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, 
 		if theta, t.StartError, err = t.imitate(ctx, parameters, at.y, t.StartScore(points), t.Network.Start(t.Seed), t.Plan.StartTolerance); err != nil {
 			return nil, nil, err
 		}
-		t.optimiser, t.random = t.newOptimiser(theta), generators(rand.NewPCG(t.Seed, 2), len(at.y))
+		t.optimiser, t.random = t.newOptimiser(theta, 0.999), generators(rand.NewPCG(t.Seed, 2), len(at.y))
 		return frame, theta, nil
 	}
 	settings := device.Shared([]float64{t.Plan.LearningRate, 1 / float64(at.y.Samples()), t.alpha(at)})
@@ -110,11 +109,12 @@ func (t *Trainer) alpha(at Stage) float64 {
 func (t *Trainer) gradient(parameters, settings, y device.Array) device.Array {
 	out := t.run("loss gradient", func(in []*graph.Node) []*graph.Node {
 		defer device.Blame(undifferentiable)
-		term, theta, x := t.unpack(in[0]), t.optimiser.weights(in[2]), device.Rows(in[3], 0, t.Dim)
+		term, x := t.unpack(in[0]), device.Rows(in[3], 0, t.Dim)
+		term.theta = t.weights(in[2])
 		random := generator{in[4], x.Shape().Dim(1)}
 		batch := score.Batch{X: x, Noise: t.noiseAt(term.time, x, term.diffusion), Alpha: graph.Reshape(device.Rows(in[1], 2, 3)), Normals: random.normals}
-		loss := t.Plan.Loss.At(t.Network.At(theta, term.frame, term.time), batch, t.Plan.Penalty)
-		return []*graph.Node{derive.Gradient(loss, theta), graph.Identity(random.state)}
+		loss := t.Plan.Loss.At(t.network(term), batch, t.Plan.Penalty)
+		return []*graph.Node{derive.Gradient(loss, term.theta), graph.Identity(random.state)}
 	}, parameters, settings, t.optimiser.state, y, t.random)
 	device.Free(t.random)
 	t.random = out[1]

@@ -9,7 +9,6 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
-	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // A long state is [2·Dim+2, m]. After the positions and log ρ come G, the score of the transported density,
@@ -84,12 +83,7 @@ func (e *Engine) fitsFlux() bool { return e.Network == nil && e.Model.Varying }
 func (e *Engine) longFlux(in []*graph.Node) []*graph.Node {
 	term := e.unpack(in[0])
 	x, g := e.split(in[1])
-	p := score.Points{}
-	if e.Network == nil {
-		p = e.pointsAt(term.time, graph.Add(x, term.shift), e.Model.UsesJacobian())
-	}
-	p.X = x
-	drive, u, divergence := e.flux(term, p)
+	drive, u, divergence := e.flux(term, x)
 	if e.fitsFlux() {
 		drive = u
 	}
@@ -113,7 +107,7 @@ func (e *Engine) boundRate(in []*graph.Node) []*graph.Node {
 func (e *Engine) networkRate(term termNodes, y *graph.Node) *graph.Node {
 	x, g := e.split(y)
 	p := e.pointsAt(term.time, x, false)
-	s, u, divergence := e.flux(term, p)
+	s, u, divergence := e.flux(term, x)
 	rate := longRate(x, g, graph.Sub(p.Drift, u), graph.Sub(p.Divergence, divergence))
 	return withBoundRate(rate, e.noiseAt(term.time, x, term.diffusion).Square(graph.Sub(s, g)))
 }

@@ -40,9 +40,6 @@ func (e *Engine) run(name string, build func([]*graph.Node) []*graph.Node, input
 	return e.programs[name].Map(inputs...)
 }
 
-// networkLayers is about how many arrays of a layer's size a gradient keeps alive.
-var networkLayers = 10
-
 // blockSize is the number of samples whose features fit a CPU's cache, or keep a card busy.
 func (e *Engine) blockSize() int {
 	numbers := 2_500_000
@@ -54,7 +51,7 @@ func (e *Engine) blockSize() int {
 		perSample *= e.Dim
 	}
 	if e.Network != nil {
-		perSample = networkLayers * e.Network.Width()
+		perSample = 3 * e.Network.Width() // measured
 	}
 	if e.Noise != nil {
 		perSample += 4 * e.Dim * e.Dim * e.Dim

@@ -32,6 +32,11 @@ func (e Equation) DriftAt(t, x *graph.Node) *graph.Node {
 	return device.Checked("System.Drift", "a row per sample, like x", func() *graph.Node { return e.Drift(t, x) }, x.Shape().Dimensions)
 }
 
+// driftField returns the drift [Dim, m] at x [Dim, m].
+func (e Equation) driftField(t, x *graph.Node) *graph.Node {
+	return graph.Transpose(e.DriftAt(t, graph.Transpose(x, 0, 1)), 0, 1)
+}
+
 // DiffusionAt returns D as a scalar, a diagonal or a matrix.
 func (e Equation) DiffusionAt(t *graph.Node) *graph.Node {
 	call := func() *graph.Node { return e.Diffusion(t) }

@@ -34,7 +34,7 @@ type Stage struct {
 }
 
 func (e *Engine) stage(t float64, y device.Array) (at Stage, err error) {
-	at = Stage{time: t, y: y, survey: e.survey(t, y, nil, true)}
+	at = Stage{time: t, y: y, survey: e.survey(t, y, true)}
 	if at.cloud, at.drifts, err = e.cloud(at.survey); err == nil {
 		at.scale = linalg.Deviations(at.cloud.Covariance)
 		at.cloud.Diffusion, err = e.MeanDiffusion(t, y)
@@ -86,7 +86,7 @@ func (e *Engine) flow(t float64, y device.Array, fits func(Stage) (History, erro
 	if err != nil {
 		return Slope{}, err
 	}
-	slope, err := e.lessFlux(h, t, y, at.survey)
+	slope, err := e.lessFlux(h, t, y, at.rate)
 	slope.Scale, slope.Drifts = at.scale, at.drifts
 	return slope, err
 }
@@ -94,9 +94,9 @@ func (e *Engine) flow(t float64, y device.Array, fits func(Stage) (History, erro
 // Recorded is the probability flow of a finished run. It moves any points, each on its own, even if some are not finite.
 func (e *Engine) Recorded(h History) Field {
 	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
-		s := e.survey(t, y, nil, true)
+		s := e.survey(t, y, true)
 		defer s.free()
-		slope, err := e.lessFlux(h, t, y, s)
+		slope, err := e.lessFlux(h, t, y, s.rate)
 		slope.Scale = h.deviation(t)
 		return slope, err
 	}
@@ -107,7 +107,7 @@ func (e *Engine) Recorded(h History) Field {
 func (e *Engine) Drifting(derivatives bool) Field {
 	var least []float64
 	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
-		s := e.survey(t, y, nil, derivatives)
+		s := e.survey(t, y, derivatives)
 		defer device.Free(s.jacobian, s.moments)
 		cloud, drifts, err := e.cloud(s)
 		if err != nil {

@@ -86,24 +86,34 @@ func Lengths(model score.Model, network *score.Neural) (frame, theta int) {
 	return model.Lengths()
 }
 
-// flux returns a term's score s, its flux u = Ds + ∇·D, and ∇·u. A network needs only the positions of p.
-func (e *Engine) flux(t termNodes, p score.Points) (s, u, divergence *graph.Node) {
+// network returns the score of a network's term.
+func (e *Engine) network(t termNodes) score.Field {
+	return e.Network.At(t.theta, t.frame, t.time, func(x *graph.Node) *graph.Node { return e.driftField(t.time, x) })
+}
+
+// flux returns a term's score s at x [Dim, m], its flux u = Ds + ∇·D, and ∇·u.
+func (e *Engine) flux(t termNodes, x *graph.Node) (s, u, divergence *graph.Node) {
 	if e.Network == nil {
+		p := score.Points{}
+		if e.Model.Features > 0 {
+			p = e.pointsAt(t.time, graph.Add(x, t.shift), e.Model.UsesJacobian())
+		}
+		p.X = x
 		return e.Model.Flux(t.frame, t.theta, t.diffusion, p)
 	}
 	defer device.Blame(undifferentiable)
-	noise := e.noiseAt(t.time, p.X, t.diffusion)
-	s, trace := e.Network.At(t.theta, t.frame, t.time).Trace(p.X, noise)
+	noise := e.noiseAt(t.time, x, t.diffusion)
+	s, trace := e.network(t).Trace(x, noise)
 	if e.Noise == nil {
 		return s, noise.Times(s), trace
 	}
-	slope := noise.Divergence(p.X)
-	return s, graph.Add(noise.Times(s), slope), graph.Add(graph.Add(trace, device.Dot(slope, s)), derive.Divergence(slope, p.X))
+	slope := noise.Divergence(x)
+	return s, graph.Add(noise.Times(s), slope), graph.Add(graph.Add(trace, device.Dot(slope, s)), derive.Divergence(slope, x))
 }
 
-// lessFlux returns the rate [a − u; −∇·(a − u)] and the score of the points y, given their survey at time t.
-func (e *Engine) lessFlux(h History, t float64, y device.Array, now survey) (Slope, error) {
-	sum := Slope{Rate: now.rate, Score: now.rate} // the first term takes only the shape of the latter
+// lessFlux returns the rate [a − u; −∇·(a − u)] and the score of the points y, given the drift's own rate.
+func (e *Engine) lessFlux(h History, t float64, y, drift device.Array) (Slope, error) {
+	sum := Slope{Rate: drift, Score: drift} // the first term takes only the shape of the latter
 	for _, term := range e.terms(h, t) {
 		parameters, err := e.pack(term)
 		if !term.first {
@@ -112,19 +122,14 @@ func (e *Engine) lessFlux(h History, t float64, y device.Array, now survey) (Slo
 		if err != nil {
 			return Slope{}, err
 		}
-		then := now
-		if term.Time != t {
-			then = e.survey(term.Time, y, term.shift, true)
-			defer then.free()
-		}
 		out := e.run("flux", func(in []*graph.Node) []*graph.Node {
 			term := e.unpack(in[0])
-			s, u, divergence := e.flux(term, e.points(in[1], in[2], in[3]))
+			s, u, divergence := e.flux(term, device.Rows(in[1], 0, e.Dim))
 			return []*graph.Node{
-				graph.Add(in[4], graph.Mul(term.weight, device.Stack(graph.Neg(u), divergence))),
-				graph.Add(graph.Mul(term.earlier, in[5]), graph.Mul(term.weight, device.Stack(s, graph.ZerosLike(divergence)))),
+				graph.Add(in[2], graph.Mul(term.weight, device.Stack(graph.Neg(u), divergence))),
+				graph.Add(graph.Mul(term.earlier, in[3]), graph.Mul(term.weight, device.Stack(s, graph.ZerosLike(divergence)))),
 			}
-		}, parameters, y, then.rate, then.jacobian, sum.Rate, sum.Score)
+		}, parameters, y, sum.Rate, sum.Score)
 		device.Free(parameters)
 		sum = Slope{Rate: out[0], Score: out[1]}
 	}

@@ -3,7 +3,10 @@ package flow
 import (
 	"context"
 	"errors"
+	"fmt"
 	"math"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
@@ -16,35 +19,38 @@ type GlobalTraining struct {
 	*Engine
 	Plan score.Global
 	Seed uint64
-	// Pilot is a rough solution, with frames that begin with the mean. Its steps are those of the training.
-	// Its moments whiten the network's input, and its count of steps is the clock, which so runs fast where much happens.
-	Pilot History
-	Rule  rk.Tableau
-	// Draw returns the long state of new starting samples.
-	Draw func(update int) device.Array
+	// Steps end on each of Times, which run from the start to the end. A positive Tolerance adds more steps between them.
+	Rule      rk.Tableau
+	Times     []float64
+	Tolerance float64
+	// Draw returns n new starting samples and their scores, a row each. Each stream gives others.
+	Draw func(n, stream int) (points, scores *mat.Dense)
 	// Report is called with the number of updates made.
 	Report func(updates int)
 }
 
-// maxSkipped is how many updates in a row may have paths that blow up.
-const maxSkipped = 20
+const (
+	// pilotSamples are enough to place the network on the cloud.
+	pilotSamples = 2000
+	// maxSkipped is how many updates in a row may have paths that blow up.
+	maxSkipped = 20
+)
 
 // Train returns the trained score, and the bound on the batch of each update.
 func (g GlobalTraining) Train(ctx context.Context) (h History, bounds []float64, err error) {
-	for k, fit := range g.Pilot {
-		frame := g.Network.Frame(fit.Frame, fit.Deviation, 2*float64(k)/float64(len(g.Pilot)-1)-1)
-		h = append(h, Fit{Time: fit.Time, Deviation: fit.Deviation, Frame: frame})
+	if h, err = g.pilot(ctx); err != nil {
+		return nil, nil, fmt.Errorf("the pilot of global training failed: %w", err)
 	}
 	scheme, err := g.newScheme(g.Rule, h)
 	if err != nil {
 		return nil, nil, err
 	}
 	defer scheme.free()
-	optimiser := g.newOptimiser(g.Network.Start(g.Seed))
+	optimiser := g.newOptimiser(g.Network.Start(g.Seed), 0.99) // a short memory, for a few hundred updates
 	defer optimiser.free()
 	skipped := 0
 	for update := range g.Plan.Updates {
-		bound, gradient, err := scheme.gradient(ctx, optimiser.state, g.Draw(update))
+		bound, gradient, err := scheme.gradient(ctx, optimiser.state, g.UploadLong(g.Draw(g.Plan.Batch, 1+update)))
 		if err != nil {
 			return nil, nil, err
 		}
@@ -66,4 +72,39 @@ func (g GlobalTraining) Train(ctx context.Context) (h History, bounds []float64,
 		h[k].Theta = theta
 	}
 	return h, bounds, nil
+}
+
+// pilot solves the problem with an affine score, which is cheap, and returns the network's frame at each of its steps.
+// The clock counts those steps, and so runs fast where much happens.
+func (g GlobalTraining) pilot(ctx context.Context) (h History, err error) {
+	model := g.Model
+	model.Single = false
+	engine := NewEngine(g.backend, g.Equation, model, nil)
+	defer engine.Close()
+	var latest score.Cloud // a step's last stage is at its end
+	field := engine.Fitted(func(ctx context.Context, at Stage) ([]float64, []float64, error) {
+		latest = at.cloud
+		return engine.ExactFit(0)(ctx, at)
+	})
+	points, _ := g.Draw(max(pilotSamples, 4*g.Dim), 0)
+	march, err := engine.NewMarch(ctx, RungeKutta{engine, g.Rule, field}, g.Tolerance, g.Times[0], g.Times[len(g.Times)-1], engine.Upload(points, nil))
+	if err != nil {
+		return nil, err
+	}
+	defer func() { march.Free() }()
+	h, clouds := History{{Time: march.Time, Deviation: march.Scale}}, []score.Cloud{latest}
+	for _, stop := range g.Times {
+		for march.Time != stop {
+			if err := march.Step(ctx, stop); err != nil {
+				return nil, fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
+			}
+			h, clouds = append(h, Fit{Time: march.Time, Deviation: march.Scale}), append(clouds, latest)
+		}
+	}
+	for k, cloud := range clouds {
+		if h[k].Frame, err = g.Network.Frame(cloud, 2*float64(k)/float64(len(h)-1)-1); err != nil {
+			return nil, err
+		}
+	}
+	return h, nil
 }

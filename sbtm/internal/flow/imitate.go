@@ -80,7 +80,8 @@ func (e *Engine) misfit(parameters, y, target device.Array, theta []float64) []f
 	out := e.run("misfit", func(in []*graph.Node) []*graph.Node {
 		defer device.Blame(undifferentiable)
 		term := e.unpack(in[0])
-		s := e.Network.At(in[1], term.frame, term.time).Score(device.Rows(in[2], 0, e.Dim))
+		term.theta = in[1]
+		s := e.network(term).Score(device.Rows(in[2], 0, e.Dim))
 		loss := graph.ReduceAllSum(graph.Square(graph.Sub(s, device.Rows(in[3], 0, e.Dim))))
 		return []*graph.Node{device.Pack(loss, derive.Gradient(loss, in[1]))}
 	}, parameters, weights, y, target)[0]

@@ -34,7 +34,7 @@ func (e Equation) Listing(backend backends.Backend, network *score.Neural) strin
 	}
 	if network != nil && network.Form == score.Own {
 		theta := graph.Const(g, append(network.Start(0), 0))
-		outputs = append(outputs, network.At(theta, nil, t).Score(graph.Transpose(x, 0, 1)).Id())
+		outputs = append(outputs, network.At(theta, nil, t, nil).Score(graph.Transpose(x, 0, 1)).Id())
 	}
 	if e.Divergence != nil {
 		divergence, _ := e.Derivatives(t, x, drift, false)

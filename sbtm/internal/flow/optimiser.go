@@ -6,22 +6,23 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 )
 
-// optimiser is Kingma and Ba's Adam, with their constants, on a state that stays on the device:
+// optimiser is Kingma and Ba's Adam, on a state that stays on the device:
 // the weights, the gradient's two running moments, the number of updates, and the last gradient's root mean square.
 type optimiser struct {
 	*Engine
-	state device.Array
+	state       device.Array
+	squareDecay float64 // their β₂
 }
 
-func (e *Engine) newOptimiser(theta []float64) *optimiser {
-	return &optimiser{e, device.Shared(theta, make([]float64, 2*len(theta)+2))}
+func (e *Engine) newOptimiser(theta []float64, squareDecay float64) *optimiser {
+	return &optimiser{e, device.Shared(theta, make([]float64, 2*len(theta)+2)), squareDecay}
 }
 
 func (o *optimiser) free() { device.Free(o.state) }
 
-// weights takes the weights out of the state, inside a graph.
-func (o *optimiser) weights(state *graph.Node) *graph.Node {
-	return device.Rows(state, 0, o.Network.Size())
+// weights takes the weights out of an optimiser's state, inside a graph.
+func (e *Engine) weights(state *graph.Node) *graph.Node {
+	return device.Rows(state, 0, e.Network.Size())
 }
 
 // read copies the weights and the size of the last gradient to the host.
@@ -33,7 +34,7 @@ func (o *optimiser) read() (theta []float64, gradient float64) {
 // update takes one step. Settings holds the learning rate, then the factor that turns the sum of the blocks into
 // the gradient. A gradient that is not finite changes nothing but the size reported. update frees the blocks.
 func (o *optimiser) update(settings, blocks device.Array) {
-	const decay, squareDecay, epsilon = 0.9, 0.999, 1e-8
+	const decay, epsilon = 0.9, 1e-8
 	inputs := []device.Array{settings, o.state}
 	for b := range blocks {
 		inputs = append(inputs, blocks[b:b+1])
@@ -53,7 +54,7 @@ func (o *optimiser) update(settings, blocks device.Array) {
 			return running, graph.Div(running, graph.OneMinus(graph.Pow(graph.ConstAs(count, keep), count)))
 		}
 		mean, direction := average(mean, gradient, decay)
-		square, spread := average(square, graph.Square(gradient), squareDecay)
+		square, spread := average(square, graph.Square(gradient), o.squareDecay)
 		theta = graph.Sub(theta, graph.Mul(rate, graph.Div(direction, graph.AddScalar(graph.Sqrt(spread), epsilon))))
 		norm := graph.Sqrt(graph.ReduceAllMean(graph.Square(gradient)))
 		kept := graph.Where(graph.IsFinite(norm), device.Pack(theta, mean, square, count), device.Rows(in[1], 0, 3*size+1))

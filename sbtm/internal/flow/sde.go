@@ -36,7 +36,7 @@ type kick struct {
 
 // NewStochasticHeun returns a stepper for the engine's SDE, whose noise is a function of seed and stream.
 func NewStochasticHeun(e *Engine, seed, stream uint64) *StochasticHeun {
-	s := &StochasticHeun{Engine: e, drift: e.Drifting(false), kick: e.additive(e.DiffusionAtTime), seeds: rand.NewPCG(seed, ^stream)}
+	s := &StochasticHeun{Engine: e, drift: e.Drifting(false), kick: e.additive, seeds: rand.NewPCG(seed, ^stream)}
 	if e.Noise != nil {
 		s.kick = e.platen
 	}
@@ -84,30 +84,28 @@ func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next 
 func (*StochasticHeun) Order() float64 { return 2 }
 
 // additive returns the kick of a noise that does not depend on the state.
-func (e *Engine) additive(diffusionAt func(t float64) (*Diffusion, error)) func(State, float64) (kick, error) {
-	return func(from State, to float64) (k kick, err error) {
-		h := to - from.Time
-		var diffusion [3]*Diffusion // at the start, middle and end
-		for i, t := range []float64{from.Time, from.Time + h/2, to} {
-			if diffusion[i], err = diffusionAt(t); err != nil {
-				return kick{}, err
-			}
+func (e *Engine) additive(from State, to float64) (k kick, err error) {
+	h := to - from.Time
+	var diffusion [3]*Diffusion // at the start, middle and end
+	for i, t := range []float64{from.Time, from.Time + h/2, to} {
+		if diffusion[i], err = e.DiffusionAtTime(t); err != nil {
+			return kick{}, err
 		}
-		for a, scale := range from.Scale { // the midpoint rule's error in the variance
-			bend := diffusion[0].At(a, a) - 2*diffusion[1].At(a, a) + diffusion[2].At(a, a)
-			k.local = max(k.local, 10*h*math.Abs(bend)/(scale*scale))
-		}
-		parameters := device.Shared([]float64{h, math.Sqrt(2 * h)}, linalg.Flat(diffusion[1].Factor))
-		defer device.Free(parameters)
-		out := e.run("additive noise", func(in []*graph.Node) []*graph.Node {
-			q, read, random := len(from.Scale), device.Read(in[0]), generator{in[3], in[1].Shape().Dim(1)}
-			h, noise := read.Next(), score.Noise{Root: graph.Mul(read.Next(), read.Next(q, q))}
-			w := noise.Spread(random.normals(e.Dim))
-			return []*graph.Node{graph.Add(graph.Add(in[1], graph.Mul(h, in[2])), padded(w)), random.state}
-		}, parameters, from.Y, from.Rate, from.random)
-		k.guess, k.random = out[0], out[1]
-		return k, nil
 	}
+	for a, scale := range from.Scale { // the midpoint rule's error in the variance
+		bend := diffusion[0].At(a, a) - 2*diffusion[1].At(a, a) + diffusion[2].At(a, a)
+		k.local = max(k.local, 10*h*math.Abs(bend)/(scale*scale))
+	}
+	parameters := device.Shared([]float64{h, math.Sqrt(2 * h)}, linalg.Flat(diffusion[1].Factor))
+	defer device.Free(parameters)
+	out := e.run("additive noise", func(in []*graph.Node) []*graph.Node {
+		q, read, random := len(from.Scale), device.Read(in[0]), generator{in[3], in[1].Shape().Dim(1)}
+		h, noise := read.Next(), score.Noise{Root: graph.Mul(read.Next(), read.Next(q, q))}
+		w := noise.Spread(random.normals(e.Dim))
+		return []*graph.Node{graph.Add(graph.Add(in[1], graph.Mul(h, in[2])), padded(w)), random.state}
+	}, parameters, from.Y, from.Rate, from.random)
+	k.guess, k.random = out[0], out[1]
+	return k, nil
 }
 
 // padded gives a field [Dim, m] the shape of a state, with a last row of zeros.

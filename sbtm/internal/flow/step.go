@@ -83,11 +83,9 @@ func (e *Engine) combine(y device.Array, h float64, weights []float64, rates []d
 	return sum
 }
 
-// densitySlack is the error in log ρ that counts as much as one deviation of error in position.
-const densitySlack = 10
-
 // norm measures the change h Σ weights·rates by the larger of two root mean squares over the samples:
-// that of the positions in units of scale, and that of log ρ.
+// that of the positions in units of scale, and that of log ρ. The second keeps steps at the limit of stability from
+// chattering, which leaves the moments right but biases the entropy and the recorded flow.
 func (e *Engine) norm(scale []float64, h float64, weights []float64, rates []device.Array) float64 {
 	sum, squares := e.weigh(rates[0], h, weights, rates)
 	defer device.Free(sum, squares)
@@ -96,7 +94,7 @@ func (e *Engine) norm(scale []float64, h float64, weights []float64, rates []dev
 		length := scale[a%len(scale)]
 		positions += total / (length * length) / float64(e.Dim)
 	}
-	return math.Sqrt(max(positions, totals[e.Dim]/(densitySlack*densitySlack)) / float64(sum.Samples()))
+	return math.Sqrt(max(positions, totals[e.Dim]) / float64(sum.Samples()))
 }
 
 // weigh returns y + δ and the sums of δ² over each block's samples, for δ = h Σ weights·rates.

@@ -3,7 +3,6 @@ package flow
 import (
 	"cmp"
 	"errors"
-	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/floats"
@@ -23,31 +22,24 @@ type survey struct {
 
 func (s survey) free() { device.Free(s.rate, s.jacobian, s.moments) }
 
-// survey evaluates the drift at time t, at the positions of y plus shift, which is the same for every body.
-// Without derivatives, the last row of the rate is zero.
-func (e *Engine) survey(t float64, y device.Array, shift []float64, derivatives bool) survey {
-	bodies, q := e.Model.Bodies, e.Dim/e.Model.Bodies
-	if shift == nil {
-		shift = make([]float64, q)
-	}
-	parameters := device.Shared([]float64{t}, slices.Repeat(shift, bodies))
+// survey evaluates the drift at time t. Without derivatives, the last row of the rate is zero.
+func (e *Engine) survey(t float64, y device.Array, derivatives bool) survey {
+	parameters := device.Shared([]float64{t})
 	defer device.Free(parameters)
 	name := "drift"
 	if derivatives {
 		name = "drift and derivatives"
 	}
 	out := e.run(name, func(in []*graph.Node) []*graph.Node {
-		read := device.Read(in[0])
-		t, shift := read.Next(), read.Next(e.Dim, 1)
-		x := graph.Add(device.Rows(in[1], 0, e.Dim), shift)
+		t, x := graph.Reshape(in[0]), device.Rows(in[1], 0, e.Dim)
 		var p score.Points
 		if derivatives {
 			p = e.pointsAt(t, x, e.Model.UsesJacobian())
 		} else {
-			p.Drift, p.Divergence = graph.Transpose(e.DriftAt(t, graph.Transpose(x, 0, 1)), 0, 1), graph.ZerosLike(device.Rows(x, 0, 1))
+			p.Drift, p.Divergence = e.driftField(t, x), graph.ZerosLike(device.Rows(x, 0, 1))
 		}
 		last := graph.Neg(graph.Reshape(p.Divergence, 1, -1))
-		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(t)), blockMoments(x, p.Drift, last, bodies)}
+		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(t)), blockMoments(x, p.Drift, last, e.Model.Bodies)}
 	}, parameters, y)
 	return survey{out[0], out[1], out[2]}
 }
@@ -117,7 +109,7 @@ func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
 		pool(centroid, block[2*q+4*q*q:])
 	}
 	cloud := score.Cloud{Mean: means[:q], DriftMean: means[q:], Covariance: both.SliceSym(0, q).(*mat.SymDense), Centroid: centroid,
-		DriftDeviation: linalg.Deviations(both)[q:]}
+		DriftDeviation: linalg.Deviations(both)[q:], DriftCovariance: mat.DenseCopyOf(mat.DenseCopyOf(both).Slice(q, 2*q, 0, q))}
 	return cloud, blocks[0][2*q+5*q*q+1:], nil
 }
 
@@ -125,7 +117,7 @@ func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
 func (e *Engine) Probe(t float64, points mat.Matrix, derivatives bool) (drift *mat.Dense, divergence []float64) {
 	y := e.Upload(points, nil)
 	defer device.Free(y)
-	s := e.survey(t, y, nil, derivatives)
+	s := e.survey(t, y, derivatives)
 	defer s.free()
 	drift, divergence = e.Download(s.rate)
 	floats.Scale(-1, divergence)

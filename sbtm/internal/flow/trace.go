@@ -18,6 +18,8 @@ const (
 	traceTolerance = 5e-3
 	// finestTrace is the most parts that a step of the run is cut into.
 	finestTrace = 8
+	// negligible is how far log ρ may lie below its typical value for a point to be worth finer steps.
+	negligible = 30
 )
 
 // LogDensity returns log ρ at time t for each row of points, or NaN where it cannot be had.
@@ -36,16 +38,17 @@ func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *m
 		for row := range batch.RawMatrix().Rows {
 			batch.SetRow(row, points.RawRowView(pending[row%len(pending)]))
 		}
-		origins, change, err := e.traceBack(ctx, h, t, batch, parts)
+		origins, change, err := e.Carry(ctx, h, rk.RK4, parts, batch, t, h[0].Time)
 		if err != nil {
 			return nil, err
 		}
 		var unsettled []int
 		for row, first := range start(origins)[:len(pending)] {
 			i, value := pending[row], first-change[row]
-			if linalg.Finite(value) && math.Abs(value-coarser[i]) <= traceTolerance*max(1, typical-value) {
+			switch {
+			case linalg.Finite(value) && math.Abs(value-coarser[i]) <= traceTolerance*max(1, typical-value):
 				result[i] = value
-			} else {
+			case parts == 1 || value > typical-negligible:
 				coarser[i], unsettled = value, append(unsettled, i)
 			}
 		}
@@ -54,28 +57,31 @@ func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *m
 	return result, nil
 }
 
-// traceBack carries points from time t to the start, by RK4 in so many parts of each step of the history.
-// It returns where they were, and by how much log ρ was higher there.
-func (e *Engine) traceBack(ctx context.Context, h History, t float64, points *mat.Dense, parts int) (*mat.Dense, []float64, error) {
-	rule := RungeKutta{Engine: e, Rule: rk.RK4, Field: e.Recorded(h)}
-	march, err := e.NewMarch(ctx, rule, 0, t, h[0].Time, e.Upload(points, nil))
+// Carry moves points along the recorded flow, forwards or backwards, in so many parts of each step of the history.
+// It returns where they end, and by how much log ρ has changed. A point that runs away affects no other.
+func (e *Engine) Carry(ctx context.Context, h History, rule rk.Tableau, parts int, points *mat.Dense, from, to float64) (*mat.Dense, []float64, error) {
+	var stops []float64
+	for _, fit := range h {
+		if min(from, to) < fit.Time && fit.Time < max(from, to) {
+			stops = append(stops, fit.Time)
+		}
+	}
+	if to < from {
+		slices.Reverse(stops)
+	}
+	march, err := e.NewMarch(ctx, RungeKutta{Engine: e, Rule: rk.Tableau{Rows: rule.Rows}, Field: e.Recorded(h)}, 0, from, to, e.Upload(points, nil))
 	if err != nil {
 		return nil, nil, err
 	}
 	defer func() { march.Free() }()
-	for k, fit := range slices.Backward(h) {
-		from := march.Time
-		for left := parts - 1; left >= 0 && fit.Time < from; left-- {
-			if err := march.Step(ctx, fit.Time+(from-fit.Time)*float64(left)/float64(parts)); err != nil {
+	for _, stop := range append(stops, to) {
+		h := (stop - march.Time) / float64(parts)
+		for left := parts - 1; left >= 0; left-- {
+			if err := march.Reach(ctx, stop-h*float64(left)); err != nil {
 				return nil, nil, err
 			}
 		}
-		if k%8 == 0 && fit.Time < from { // stop early if no point is left
-			if _, change := e.Download(march.Y); !slices.ContainsFunc(change, func(v float64) bool { return linalg.Finite(v) }) {
-				break
-			}
-		}
 	}
-	origins, change := e.Download(march.Y)
-	return origins, change, nil
+	ends, change := e.Download(march.Y)
+	return ends, change, nil
 }
