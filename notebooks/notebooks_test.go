@@ -31,7 +31,11 @@ func TestFirstFailure(t *testing.T) {
 }
 
 func TestCommittedNotebooksShowTheirResults(t *testing.T) {
-	for _, name := range paper {
+	names, err := choose(".", []string{"all"})
+	if err != nil || len(names) <= len(paper) {
+		t.Fatalf("all gave %v, %v", names, err)
+	}
+	for _, name := range names {
 		document, err := os.ReadFile(name + ".ipynb")
 		if err != nil {
 			t.Fatal(err)
@@ -39,6 +43,13 @@ func TestCommittedNotebooksShowTheirResults(t *testing.T) {
 		if err := firstFailure(document); err != nil || len(document) > 2e6 || !bytes.Contains(document, []byte("image/png")) {
 			t.Errorf("%s (%d bytes) must be executed, with figures, in under 2 MB; use -update: %v", name, len(document), err)
 		}
+	}
+}
+
+func TestMoviesStayOutOfGit(t *testing.T) {
+	got := withoutMovies([]byte(`["<img src=\"data:image/gif;base64,R0lG+/=\" alt=\"a &gt; b\">", "<img src=\"a.png\">"]`))
+	if want := `["<em>Run this notebook to see the movie.</em>", "<img src=\"a.png\">"]`; string(got) != want {
+		t.Errorf("got %s", got)
 	}
 }
 

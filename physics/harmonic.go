@@ -40,7 +40,7 @@ func (p HarmonicParams) Problem() sbtm.Problem {
 	divergence := func(_, x *graph.Node) *graph.Node { return perSample(x, 2*(p.Repulsion*(n-1)-n)) }
 	return sbtm.Problem{
 		System: sbtm.System{Dim: 2 * p.Bodies, Drift: drift, Divergence: divergence, Diffusion: sbtm.ScalarDiffusion(p.Diffusion),
-			Bodies: p.Bodies, Linear: true},
+			Bodies: p.Bodies},
 		Start: aboutTrap(p.Trap, p.Bodies, p.Deviation),
 		T:     p.T,
 	}

@@ -73,7 +73,7 @@ func (p OrnsteinUhlenbeck) Problem() sbtm.Problem {
 	}
 	return sbtm.Problem{
 		System: sbtm.System{
-			Dim: len(p.Mean), Drift: drift, Diffusion: sbtm.MatrixDiffusion(p.Diffusion), Linear: true,
+			Dim: len(p.Mean), Drift: drift, Diffusion: sbtm.MatrixDiffusion(p.Diffusion),
 			Divergence: func(_, x *graph.Node) *graph.Node { return perSample(x, -stiffness.Trace()) },
 		},
 		Start: sbtm.Gaussian(p.Mean, p.Covariance),

@@ -1,5 +1,5 @@
 // Package physics holds the systems of Boffi and Vanden-Eijnden, "Probability flow solution of the
-// Fokker-Planck equation" (arXiv:2206.04642), and the general Ornstein-Uhlenbeck process.
+// Fokker-Planck equation" (arXiv:2206.04642), the general Ornstein-Uhlenbeck process, and a gallery with known answers.
 //
 // Each is a struct of parameters, open to change, whose Problem method gives the input of sbtm.Solve.
 // The linear ones also have their exact solution.

@@ -149,7 +149,7 @@ func (o overlay) Plot(c draw.Canvas, p *plot.Plot) {
 			continue
 		}
 		colour := color.Color(black)
-		if o.level(i) > 0.5 {
+		if o.level(i) > 0.4 {
 			colour = color.White
 		}
 		centre, half := onCanvas(c, p, plotter.XYs{o.centre(i)})[0], heading.Scale(size/2/length(heading))

@@ -4,6 +4,9 @@ import (
 	"bytes"
 	"encoding/xml"
 	"errors"
+	"image"
+	"image/draw"
+	"image/gif"
 	"image/png"
 	"io"
 	"math"
@@ -31,6 +34,8 @@ func cloud(dynamics sbtm.Dynamics) *sbtm.Run {
 	return run
 }
 
+var unitSquare = Plane{XRange: [2]float64{0, 1}, YRange: [2]float64{0, 1}, Size: 2}
+
 func TestEveryPanelInEveryFormat(t *testing.T) {
 	const title = `γ < 1 & "x²"`
 	run := cloud(sbtm.SDE)
@@ -39,7 +44,8 @@ func TestEveryPanelInEveryFormat(t *testing.T) {
 		Trails{Run: run, To: 2, Trap: func(t float64) []float64 { return []float64{t, 0} }},
 		Density{Snapshot: run.Final()},
 		Portrait{Paths: []*mat.Dense{mat.NewDense(1, 2, []float64{0, 0}), mat.NewDense(1, 2, []float64{1, 0})}},
-		Series{Curves: []Curve{{X: []float64{0, 1, 2, 3}, Y: []float64{5, math.NaN(), 5, 5}}}},
+		Series{Curves: []Curve{{X: []float64{0, 1, 2, 3}, Y: []float64{5, math.NaN(), 5, 5}}}, Inset: &Series{Curves: []Curve{Function("", 0, 1, math.Sin)}}},
+		Field{Plane: unitSquare, Vectors: mat.NewDense(4, 2, []float64{1, 0, 0, 1, math.NaN(), 0, 0, 0}), Samples: run.Final().Samples},
 	)
 	folder := t.TempDir()
 	t.Setenv(folderVariable, folder)
@@ -87,6 +93,9 @@ func TestBadFiguresAreNamed(t *testing.T) {
 		"sample 2000":         Grid(1, Trails{Run: cloud(sbtm.Flow), Sample: 2000}),
 		"variable 5":          Grid(1, Density{Snapshot: cloud(sbtm.Flow).Final(), Variables: [2]int{0, 5}}),
 		"panel 2: Portrait":   Grid(1, line, Portrait{}),
+		"3 values":            Grid(1, Field{Plane: unitSquare, Values: []float64{1, 2, 3}}),
+		"Plane's ranges":      Grid(1, Field{}),
+		"has 3 columns":       Grid(1, Field{Plane: unitSquare, Vectors: mat.NewDense(4, 3, nil)}),
 		"no room":             {Panels: []Panel{line, line}, Columns: 2, Width: 1},
 	} {
 		if err := figure.Save(filepath.Join(t.TempDir(), "f.png")); err == nil || !strings.Contains(err.Error(), words) {
@@ -110,6 +119,57 @@ func TestDensityEstimate(t *testing.T) {
 	}
 	if mass := floats.Sum(values) * pixel * pixel; math.Abs(mass-1) > 2e-3 || math.Abs(meanX-2) > 0.07 {
 		t.Errorf("the estimate has mass %g and mean x %g, want 1 and 2", mass, meanX)
+	}
+}
+
+func TestPlaneHoldsTheOtherVariables(t *testing.T) {
+	points, err := Plane{Through: []float64{7, 8, 9}, Variables: [2]int{2, 0}, XRange: [2]float64{0, 4}, YRange: [2]float64{-4, 0}, Size: 2}.Points()
+	if err != nil || !mat.Equal(points, mat.NewDense(4, 3, []float64{-3, 8, 1, -3, 8, 3, -1, 8, 1, -1, 8, 3})) {
+		t.Errorf("got %v, %v", points, err)
+	}
+}
+
+func TestMoviePlaysItsFrames(t *testing.T) {
+	run, path := cloud(sbtm.Flow), filepath.Join(t.TempDir(), "movie.gif")
+	movie := Movie{Times: []float64{0, 1, 2}, Rate: 4, Frame: func(t float64) Figure {
+		return Grid(1, Trails{Run: run, Count: 20, To: t, XRange: [2]float64{-2, 2}, YRange: [2]float64{-2, 2}})
+	}}
+	if err := movie.Save(path); err != nil {
+		t.Fatal(err)
+	}
+	data, _ := os.ReadFile(path)
+	film, err := gif.DecodeAll(bytes.NewReader(data))
+	if err != nil || len(film.Image) != 3 || film.Delay[0] != 25 {
+		t.Fatalf("the file does not hold three frames of a quarter second: %v", err)
+	}
+	screen := image.NewRGBA(film.Image[0].Rect)
+	for i, frame := range film.Image {
+		draw.Draw(screen, screen.Rect, frame, image.Point{}, draw.Over)
+		want, _ := movie.picture(movie.Times[i])
+		for k := range want.Pix {
+			if difference := int(screen.Pix[k]) - int(want.Pix[k]); max(difference, -difference) > 40 {
+				t.Fatalf("frame %d is off by %d in a channel", i, difference)
+			}
+		}
+	}
+	for words, err := range map[string]error{"end in .gif": movie.Save("movie.png"), "Frame function": Movie{}.Save(path)} {
+		if err == nil || !strings.Contains(err.Error(), words) {
+			t.Errorf("the error is %v; want one that says %q", err, words)
+		}
+	}
+}
+
+func TestProgressBarShowsTrainingAndLateWarnings(t *testing.T) {
+	var out strings.Builder
+	b := bar{every: time.Second, show: textBar(&out, false)}
+	for i := range 5 {
+		b.update(sbtm.Progress{T: 1, Training: float64(i) / 4, Elapsed: time.Duration(i) * time.Second})
+	}
+	b.update(sbtm.Progress{Time: 1, T: 1, Steps: 9, Elapsed: 5 * time.Second, Warnings: []string{"capped"}})
+	for _, want := range []string{"training, 75% done, 1.0 s left\n", "9 steps in 5.0 s\nwarning: capped\n"} {
+		if strings.Count(out.String(), want) != 1 {
+			t.Errorf("want %q once in\n%s", want, out.String())
+		}
 	}
 }
 

@@ -57,7 +57,7 @@ func (j job) cacheEntry() cacheEntry {
 		return cacheEntry{err: err}
 	}
 	hash, p := sha256.New(), j.problem
-	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, p.System.Linear, string(settings), j.backend.Description())
+	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, string(settings), j.backend.Description())
 	fmt.Fprintln(hash, p.T0, p.T, p.Start.mean, linalg.Flat(p.Start.covariance))
 	fmt.Fprintln(hash, p.System.equation().Listing(j.backend.Backend, j.settings.neural(j.model)))
 	if err := describeCode(hash, sources); err != nil {

@@ -12,6 +12,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 func TestBadInputIsNamed(t *testing.T) {
@@ -25,6 +26,16 @@ func TestBadInputIsNamed(t *testing.T) {
 	drift := func(f func(x *graph.Node) *graph.Node) func(*P, *S) {
 		return func(p *P, _ *S) { p.System.Drift = func(_, x *graph.Node) *graph.Node { return f(x) } }
 	}
+	noise := func(f func(x *graph.Node) *graph.Node) func(*P, *S) {
+		return func(p *P, _ *S) {
+			p.System.Diffusion, p.System.Noise = nil, func(_, x *graph.Node) *graph.Node { return graph.ExpandAxes(f(x), 2) }
+		}
+	}
+	adam := func(n score.Network) func(*P, *S) { return func(_ *P, s *S) { s.Adam, s.Network = &score.Adam{}, &n } }
+	own := func(f func(x *graph.Node) *graph.Node) func(*P, *S) {
+		return func(_ *P, s *S) { s.Network = given(func(_, x *graph.Node) *graph.Node { return f(x) }).Network }
+	}
+	centred := func(x *graph.Node) *graph.Node { return graph.Sub(graph.ReduceAndKeep(x, graph.ReduceMean, 0), x) }
 	for _, c := range []struct {
 		words string
 		spoil func(*P, *S)
@@ -61,15 +72,43 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"NaN or infinite at a starting sample", drift(graph.Sqrt)},
 		{"cannot differentiate", drift(func(x *graph.Node) *graph.Node { return graph.Expm1(x) })},
 		{"Drift jumps", drift(func(x *graph.Node) *graph.Node { return graph.Neg(graph.Add(x, graph.Sign(x))) })},
-		{"mixes its rows", drift(func(x *graph.Node) *graph.Node { return graph.Sub(graph.ReduceAndKeep(x, graph.ReduceMean, 0), x) })},
+		{"mixes its rows", drift(centred)},
 
-		{"not affine", func(p *P, _ *S) { p.System.Linear = true }},
 		{"Odd is set", func(p *P, s *S) { p.System.Odd = true; drift(graph.Cos)(p, s) }},
 		{"tells the bodies apart", func(p *P, _ *S) { p.System.Bodies, p.System.Drift = 2, shortSwimmer().System.Drift }},
 		{"differs between bodies", func(p *P, _ *S) { p.System.Bodies, p.System.Diffusion = 2, sbtm.DiagonalDiffusion(1, 2) }},
 		{"Divergence disagrees", func(p *P, _ *S) {
 			p.System.Divergence = func(_, x *graph.Node) *graph.Node { return graph.ReduceSum(x, 1) }
 		}},
+
+		{"Noise is set with", func(p *P, _ *S) { p.System.Noise = relax }},
+		{"Noise returned shape", func(p *P, _ *S) { p.System.Diffusion, p.System.Noise = nil, relax }},
+		{"System.Noise is not", noise(graph.Sqrt)},
+		{"Noise mixes its rows", noise(centred)},
+		{"noise at −x", func(p *P, s *S) { p.System.Odd = true; noise(graph.Exp)(p, s) }},
+
+		{"choose one way", func(_ *P, s *S) { s.Adam, s.Global = &score.Adam{}, &score.Global{} }},
+		{"belong to the exact fit", func(_ *P, s *S) { s.Adam, s.Features = &score.Adam{}, 5 }},
+		{"needs a sequential method", func(_ *P, s *S) { s.Global, s.TrainOnSDE = &score.Global{}, true }},
+		{"negative weight", func(_ *P, s *S) { s.Global, s.Rule = &score.Global{}, sbtm.DormandPrince }},
+		{"nothing trains", func(_ *P, s *S) { s.Network = &score.Network{} }},
+		{"Adam.Loss is 7", func(_ *P, s *S) { s.Adam = &score.Adam{Loss: 7} }},
+		{"no effect on the sliced", func(_ *P, s *S) { s.Adam = &score.Adam{Loss: score.Sliced, NoiseScale: 1} }},
+		{"Adam.LearningRate is NaN", func(_ *P, s *S) { s.Adam = &score.Adam{LearningRate: nan} }},
+		{"Global.Batch is -1", func(_ *P, s *S) { s.Global = &score.Global{Batch: -1} }},
+		{"needs identical bodies", adam(score.Network{Form: score.Pairs})},
+		{"Hidden is [0]", adam(score.Network{Hidden: []int{0}})},
+		{"over the limit", adam(score.Network{Hidden: []int{1024, 1024}})},
+		{"Outputs is [1 1]", adam(score.Network{Outputs: []int{1, 1}})},
+		{"variable 0 has noise", adam(score.Network{Outputs: []int{1}})},
+		{"Network.Odd needs", adam(score.Network{Odd: true})},
+		{"Weights[0] is empty", adam(score.Network{Graph: affine(2).Graph, Weights: []*mat.Dense{nil}})},
+		{"no Weights to train", adam(score.Network{Graph: affine(2).Graph})},
+		{"is the whole score", adam(score.Network{Graph: affine(2).Graph, Odd: true})},
+		{"Network.Graph returned shape", own(func(x *graph.Node) *graph.Node { return graph.ReduceSum(x, 1) })},
+		{"Network.Graph mixes its rows", own(centred)},
+		{"cannot differentiate", own(func(x *graph.Node) *graph.Node { return graph.Expm1(x) })},
+		{"finite", own(graph.Sqrt)},
 
 		{"too few samples", func(_ *P, s *S) { s.Samples = 3 }},
 		{"too few samples", func(_ *P, s *S) { s.Features = 500 }},
@@ -108,6 +147,7 @@ func wantPartialRun(t *testing.T, run *sbtm.Run, err error, from, to float64, wo
 }
 
 func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
+	t.Parallel()
 	// x′ = x² reaches infinity at t = 1/x₀, and the largest sample starts between 1 and 1.5.
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.Square(x) }, 1e-4, 1, 0.1, 2)
 	run, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 100})
@@ -121,14 +161,15 @@ func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
 }
 
 func TestCrawlIsRefused(t *testing.T) {
+	t.Parallel()
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.MulScalar(x, -1e10) }, 1e10, 1, 2, 1)
-	problem.System.Linear = true
 	run, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 10, Rule: sbtm.BogackiShampine})
 	wantError(t, err, "would take", "stiff")
 	near(t, "variance so far", run.Final().Covariance().At(0, 0), 1, 0.01)
 }
 
 func TestDiffusionThatTurnsNegative(t *testing.T) {
+	t.Parallel()
 	problem := line(relax, 0, 0, 1, 1)
 	problem.System.Diffusion = func(t *graph.Node) *graph.Node { return graph.Cos(graph.MulScalar(t, math.Pi)) }
 	run, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 100})
@@ -136,6 +177,7 @@ func TestDiffusionThatTurnsNegative(t *testing.T) {
 }
 
 func TestCancelReturnsTheRunSoFar(t *testing.T) {
+	t.Parallel()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	var last sbtm.Progress

@@ -36,6 +36,7 @@ func describe(run *sbtm.Run) string {
 }
 
 func TestSaveLoadAttach(t *testing.T) {
+	t.Parallel()
 	settings := &sbtm.Settings{Samples: 200, Features: 8, Seed: 1<<63 + 1, Times: []float64{0.05}}
 	for name, c := range map[string]struct {
 		problem  sbtm.Problem
@@ -65,6 +66,7 @@ func TestSaveLoadAttach(t *testing.T) {
 }
 
 func TestAttachRefusesAnotherSystem(t *testing.T) {
+	t.Parallel()
 	loaded := must(sbtm.Load(save(t, must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 100, Times: []float64{0.5}})))))
 	hotter, faster := physics.Swimmer(), physics.Swimmer()
 	hotter.Temperature = 1.001
@@ -89,6 +91,7 @@ func edited(archive []byte, name string, edit func([]byte) []byte) []byte {
 }
 
 func TestLoadRefusesBadFiles(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
 	path := save(t, run)
 	good := must(os.ReadFile(path))
@@ -122,6 +125,7 @@ func TestLoadRefusesBadFiles(t *testing.T) {
 }
 
 func TestFailedSaveKeepsTheOldFile(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
 	path := save(t, run)
 	wantError(t, new(sbtm.Run).Save(path), "cannot save")

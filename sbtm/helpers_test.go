@@ -93,3 +93,9 @@ func fewSpheres() sbtm.Problem {
 	p.Bodies, p.T = 3, 0.1
 	return p.Problem()
 }
+
+func fewHarmonic() physics.HarmonicParams {
+	p := physics.Harmonic()
+	p.Bodies, p.T = 3, 1
+	return p
+}

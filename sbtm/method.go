@@ -31,6 +31,8 @@ func (s Settings) withMethod(model score.Model, dynamics Dynamics) (_ Settings, 
 		return s, errors.New("Settings.Features and Settings.Ridge belong to the exact fit, and have no effect on a network; unset them")
 	case s.TrainOnSDE && s.Adam == nil:
 		return s, errors.New("Settings.TrainOnSDE needs a sequential method; use it with the exact fit or with Settings.Adam")
+	case s.Global != nil && s.Rule == DormandPrince:
+		return s, errors.New("DormandPrince has a negative weight, so global training could drive its bound below zero; choose another Settings.Rule")
 	case s.Adam != nil:
 		s.Adam, err = s.Adam.Complete()
 	case s.Global != nil:

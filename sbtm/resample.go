@@ -48,7 +48,7 @@ func (r *Run) Draw(ctx context.Context, t float64, n int, seed uint64) (fresh Sn
 	return fresh, err
 }
 
-// Langevin returns n new samples at any time of the run, by 200 Metropolis-adjusted steps of dY = s dτ + √2 dW from
+// Langevin returns n new samples at any time of the run, by 100 Metropolis-adjusted steps of dY = s dτ + √2 dW from
 // the run's own, with the score s held at time t. It needs the whole score. The snapshot has only Time and Samples.
 //
 // Its cost does not grow with t. But its samples have the density of the score, not that of the flow,

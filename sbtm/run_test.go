@@ -14,6 +14,7 @@ import (
 )
 
 func TestGaussianAtAnyPointAndTime(t *testing.T) {
+	t.Parallel()
 	p := rotating()
 	run := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20}))
 	points := mat.NewDense(3, 2, []float64{0, 0, 2, -1, -3, 4})
@@ -41,6 +42,7 @@ func TestGaussianAtAnyPointAndTime(t *testing.T) {
 
 // The nonlinear part of this drift passes through zero, where its coefficient as a feature is singular.
 func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
+	t.Parallel()
 	flashing := func(t, x *graph.Node) *graph.Node {
 		return graph.Sub(graph.Mul(graph.SubScalar(t, 0.31), graph.MulScalar(graph.Sin(graph.MulScalar(x, 3)), 4)), x)
 	}
@@ -55,6 +57,7 @@ func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
 }
 
 func TestRollRetracesTheSamples(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 600}))
 	first := func(time float64) mat.Matrix { return must(run.At(time)).Samples.Slice(0, 7, 0, 2) }
 	for _, list := range [][]float64{{0, 0.25, 0.5}, {0.5, 0.1}, {0.3}} {
@@ -66,8 +69,9 @@ func TestRollRetracesTheSamples(t *testing.T) {
 
 // In the steady state of a rotating trap the velocity is a rigid rotation, at rate 2.
 func TestRollFrozenFollowsStreamlines(t *testing.T) {
-	unit := mat.NewDiagDense(2, []float64{1, 1})
-	p := physics.OrnsteinUhlenbeck{Stiffness: mat.NewDense(2, 2, []float64{1, 2, -2, 1}), Diffusion: unit, Mean: []float64{0, 0}, Covariance: unit, T: 0.1}
+	t.Parallel()
+	p := physics.RotatingTrap()
+	p.T = 0.1
 	run := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 10}))
 	near(t, "dissipation", run.Final().Dissipation, 8, 1e-6)
 	path := must(run.RollFrozen(t.Context(), 0.1, mat.NewDense(1, 2, []float64{1, 0}), []float64{0, 5}))
@@ -75,6 +79,7 @@ func TestRollFrozenFollowsStreamlines(t *testing.T) {
 }
 
 func TestRunRefusesBadQuestions(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
 	point := mat.NewDense(1, 2, nil)
 	for _, time := range []float64{-0.1, 1.1, math.NaN(), math.Inf(1)} {
@@ -96,6 +101,7 @@ func TestRunRefusesBadQuestions(t *testing.T) {
 }
 
 func TestNeighbourEntropyOfAGaussian(t *testing.T) {
+	t.Parallel()
 	s := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 5000, Times: []float64{1}})).Final()
 	near(t, "entropy", s.NeighbourEntropy(20), s.Entropy, 0.04)
 }

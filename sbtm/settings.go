@@ -29,7 +29,8 @@ type Settings struct {
 	Rule Rule
 	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
 	// in standard deviations, and of the error in log ρ. Zero means 1e-3 for a fitted score,
-	// which errs by more than that; 1e-4 for an affine or given score, or none; and 3e-3 for the SDE, whose error averages out.
+	// which errs by more than that; 1e-5 for an affine or given score; 1e-4 without noise;
+	// and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
 	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
 	Step float64
@@ -37,7 +38,7 @@ type Settings struct {
 	Steps []float64
 
 	// Features is about how many nonlinear features the score has, at most 2000. Zero means about 100,
-	// fewer if there are few samples, or none for a Linear system.
+	// fewer if there are few samples, or none for a linear system.
 	Features int
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
@@ -128,7 +129,7 @@ func (s Settings) validate(dynamics Dynamics) error {
 }
 
 // withDefaults fills in the zero fields that the run will use, and clears those it will not.
-func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics) Settings {
+func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, linear bool) Settings {
 	s.Samples = cmp.Or(s.Samples, 10_000)
 	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
 	if s.Adam != nil && s.Tolerance == 0 && s.Rule == 0 {
@@ -137,7 +138,7 @@ func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics) 
 		}
 	}
 	s.Ridge = cmp.Or(s.Ridge, max(1/float64(s.Samples), 1e-5))
-	if s.Features == 0 && !p.System.Linear {
+	if s.Features == 0 && !linear {
 		s.Features = model.DefaultFeatures(s.Samples)
 	}
 	if dynamics != Flow || s.Network != nil {
@@ -156,8 +157,10 @@ func (s Settings) defaultStepping(dynamics Dynamics) (rule Rule, tolerance float
 	switch {
 	case dynamics == SDE:
 		return Heun, 3e-3
-	case s.Features == 0 && !s.trained() && !s.TrainOnSDE:
+	case dynamics == NoiseFree:
 		return DormandPrince, 1e-4
+	case s.Features == 0 && !s.trained() && !s.TrainOnSDE:
+		return DormandPrince, 1e-5
 	}
 	return BogackiShampine, 1e-3
 }

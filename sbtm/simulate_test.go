@@ -11,6 +11,7 @@ import (
 )
 
 func TestSDEHasTheExactMoments(t *testing.T) {
+	t.Parallel()
 	p := rotating()
 	const n = 100_000
 	run := must(sbtm.Simulate(t.Context(), p.Problem(), sbtm.SDE, &sbtm.Settings{Samples: n, Times: []float64{0.5}}))
@@ -26,6 +27,7 @@ func TestSDEHasTheExactMoments(t *testing.T) {
 
 // For dX = −X dt + √2 dW the scheme's steady variance is (4 − 4h + h²)/(4 − 4h + 2h² − h³/2) = 1 − O(h²).
 func TestSDEHasWeakOrderTwo(t *testing.T) {
+	t.Parallel()
 	for _, h := range []float64{0.5, 0.25} {
 		settings := &sbtm.Settings{Samples: 400_000, Step: h, Times: []float64{5}}
 		end := must(sbtm.Simulate(t.Context(), line(relax, 1, 0, 1, 5), sbtm.SDE, settings)).Final()
@@ -34,6 +36,7 @@ func TestSDEHasWeakOrderTwo(t *testing.T) {
 }
 
 func TestSDEResolvesADiffusionThatChanges(t *testing.T) {
+	t.Parallel()
 	problem := spreading(2)
 	problem.System.Diffusion = func(t *graph.Node) *graph.Node { return graph.Exp(graph.MulScalar(graph.SubScalar(t, 3), 8)) }
 	covariance := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 100_000, Times: []float64{3}})).Final().Covariance()
@@ -41,6 +44,7 @@ func TestSDEResolvesADiffusionThatChanges(t *testing.T) {
 }
 
 func TestNoiseFreeFlowIsExact(t *testing.T) {
+	t.Parallel()
 	p := rotating()
 	run := must(sbtm.Simulate(t.Context(), p.Problem(), sbtm.NoiseFree, &sbtm.Settings{Samples: 10}))
 	p.Diffusion = mat.NewDense(2, 2, nil)
@@ -52,6 +56,7 @@ func TestNoiseFreeFlowIsExact(t *testing.T) {
 }
 
 func TestNoiseFreeFlowMayCollapseToAPoint(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Simulate(t.Context(), line(relax, 1, 3, 1, 100), sbtm.NoiseFree, &sbtm.Settings{Samples: 10}))
 	near(t, "mean", run.Final().Mean()[0], 0, 1e-9)
 }

@@ -57,6 +57,7 @@ type job struct {
 	dynamics Dynamics
 	settings Settings
 	model    score.Model
+	linear   bool
 	stops    []stop
 	backend  *backend.Backend
 	warnings []string
@@ -78,11 +79,12 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 		return job{}, err
 	}
 	j.model.Odd = j.model.Odd && dynamics == Flow && j.settings.Network == nil
-	j.settings = j.settings.withDefaults(problem, j.model, dynamics)
-	if j.stops, err = j.settings.schedule(problem); err != nil {
+	if j.backend, err = backend.Open(ctx); err != nil {
 		return job{}, err
 	}
-	if j.backend, err = backend.Open(ctx); err != nil {
+	j.linear = problem.System.equation().Linear(j.backend.Backend)
+	j.settings = j.settings.withDefaults(problem, j.model, dynamics, j.linear)
+	if j.stops, err = j.settings.schedule(problem); err != nil {
 		return job{}, err
 	}
 	j.model.Features = j.settings.Features
@@ -95,7 +97,7 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	}
 	if n := j.settings.Samples; j.model.Features > 0 && n*j.model.Bodies < fewSamples {
 		j.warnings = append(j.warnings, fmt.Sprintf("%d samples are few for a nonlinear score, so the entropy may drift although the moments "+
-			"look right; raise Settings.Samples, or set System.Linear if the drift is linear", n))
+			"look right; raise Settings.Samples", n))
 	}
 	return j, nil
 }

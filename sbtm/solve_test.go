@@ -37,6 +37,7 @@ func ExampleSolve() {
 }
 
 func TestRunsOnXLA(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
 	if !strings.HasPrefix(run.Backend, "xla") {
 		t.Fatalf("the backend is %q, not XLA: %v", run.Backend, run.Warnings)
@@ -65,6 +66,7 @@ func TestXLAAgreesWithGo(t *testing.T) {
 
 // The affine score of a Gaussian is exact, so all the error is the rule's.
 func TestOrderOfEachRule(t *testing.T) {
+	t.Parallel()
 	p := rotating()
 	exact := must(p.Exact(p.T))
 	for rule, order := range map[sbtm.Rule]float64{sbtm.Euler: 1, sbtm.Heun: 2, sbtm.BogackiShampine: 3, sbtm.RK4: 4, sbtm.DormandPrince: 5} {
@@ -83,6 +85,7 @@ func TestOrderOfEachRule(t *testing.T) {
 }
 
 func TestGaussianSolutions(t *testing.T) {
+	t.Parallel()
 	for name, c := range map[string]struct {
 		diffusion sbtm.Diffusion
 		matrix    []float64
@@ -116,12 +119,8 @@ func TestGaussianSolutions(t *testing.T) {
 }
 
 func TestDissipationOfAMovingTrap(t *testing.T) {
-	p := physics.OrnsteinUhlenbeck{
-		Stiffness: mat.NewDiagDense(2, []float64{1, 3}), Diffusion: mat.NewDiagDense(2, []float64{0.25, 0.25}),
-		Cosine: []float64{3, 0}, Sine: []float64{0, 3}, Frequency: math.Pi,
-		Mean: []float64{3, 0}, Covariance: mat.NewDiagDense(2, []float64{0.25, 0.25}), T: 1,
-	}
-	end := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20})).Final()
+	t.Parallel()
+	end := must(sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 20})).Final()
 	near(t, "dissipation", end.Dissipation, 144.612, 1e-3)
 	near(t, "entropy", end.Entropy, 0.904749, 1e-6)
 }
@@ -129,7 +128,7 @@ func TestDissipationOfAMovingTrap(t *testing.T) {
 // spreading has no drift, and a diffusion t − 1 that starts at zero, so its variance is 1 + (t − 1)².
 func spreading(bodies int) sbtm.Problem {
 	return sbtm.Problem{
-		System: sbtm.System{Dim: 2, Bodies: bodies, Linear: true,
+		System: sbtm.System{Dim: 2, Bodies: bodies,
 			Drift:     func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) },
 			Diffusion: func(t *graph.Node) *graph.Node { return graph.SubScalar(t, 1) }},
 		Start: sbtm.Normal([]float64{0, 0}, 1), T0: 1, T: 3,
@@ -137,6 +136,7 @@ func spreading(bodies int) sbtm.Problem {
 }
 
 func TestDiffusionThatDependsOnTime(t *testing.T) {
+	t.Parallel()
 	for _, bodies := range []int{0, 2} {
 		run := must(sbtm.Solve(t.Context(), spreading(bodies), &sbtm.Settings{Samples: 20}))
 		near(t, "variance", run.Final().Covariance().At(1, 1), 5, 1e-6)
@@ -145,6 +145,7 @@ func TestDiffusionThatDependsOnTime(t *testing.T) {
 }
 
 func TestBodiesWithSingularDiffusion(t *testing.T) {
+	t.Parallel()
 	// Two underdamped oscillators (x, u), coupled through their positions, solved with and without declaring them alike.
 	p := physics.OrnsteinUhlenbeck{
 		Stiffness:  mat.NewDense(4, 4, []float64{0, -1, 0, 0, 3, 1, -1, 0, 0, 0, 0, -1, -1, 0, 3, 1}),
@@ -160,16 +161,18 @@ func TestBodiesWithSingularDiffusion(t *testing.T) {
 }
 
 func TestDoubleWell(t *testing.T) {
+	t.Parallel()
 	problem := line(doubleWell, 0.5, 0, 0.05, 1)
 	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{0.25, 0.5}}))
 	for i, want := range [][2]float64{{0.4026, 0.9091}, {0.6800, 0.9898}, {0.8295, 0.9108}} {
 		s := run.Snapshots[i+1]
 		near(t, "E x²", s.Expect(func(x []float64) float64 { return x[0] * x[0] }), want[0], 1e-3)
-		near(t, "entropy", s.Entropy, want[1], 0.02)
+		near(t, "entropy", s.Entropy, want[1], 0.005)
 	}
 }
 
 func TestUnitsDoNotMatter(t *testing.T) {
+	t.Parallel()
 	solve := func(length, duration, shift float64) sbtm.Snapshot {
 		drift := func(t, x *graph.Node) *graph.Node {
 			return graph.MulScalar(doubleWell(t, graph.DivScalar(graph.SubScalar(x, shift), length)), length/duration)
@@ -214,16 +217,18 @@ func TestStepsAndSnapshots(t *testing.T) {
 }
 
 func TestToleranceControlsTheEntropy(t *testing.T) {
+	t.Parallel()
 	p := rotating()
 	p.Covariance = mat.NewDiagDense(2, []float64{1e-8, 1e-8})
 	exact := must(p.Exact(1))
 	for _, tolerance := range []float64{1e-3, 1e-6} {
 		settings := &sbtm.Settings{Samples: 10, Times: []float64{1}, Rule: sbtm.BogackiShampine, Tolerance: tolerance}
-		near(t, "entropy", must(sbtm.Solve(t.Context(), p.Problem(), settings)).Final().Entropy, exact.Entropy, 300*tolerance)
+		near(t, "entropy", must(sbtm.Solve(t.Context(), p.Problem(), settings)).Final().Entropy, exact.Entropy, 30*tolerance)
 	}
 }
 
 func TestInitAndStepMatchSolve(t *testing.T) {
+	t.Parallel()
 	settings := &sbtm.Settings{Samples: 400, Seed: 7, Times: []float64{0.5}}
 	solver := must(sbtm.Init(t.Context(), shortSwimmer(), settings))
 	for !solver.Done() {
@@ -248,6 +253,7 @@ func TestInitAndStepMatchSolve(t *testing.T) {
 
 // A prime number of samples is cut into blocks of two sizes, whose sums must weigh them rightly.
 func TestUnequalBlocks(t *testing.T) {
+	t.Parallel()
 	settings := &sbtm.Settings{Samples: 40_009, Step: 0.01, Times: []float64{0.05}}
 	end := must(sbtm.Solve(t.Context(), line(relax, 1, 3, 0.5, 0.05), settings)).Final()
 	variance := 1 - 0.75*math.Exp(-0.1)

@@ -61,7 +61,7 @@ func (j job) start(ctx context.Context) (solver *Solver, err error) {
 		n /= 2
 	}
 	firstBlock := mat.DenseCopyOf(x.Slice(0, s.engine.FirstBlock(n), 0, dim)) // so that the checks compile nothing more
-	if err := checkClaims(s.engine, j.problem, firstBlock, j.dynamics != SDE); err != nil {
+	if err := checkClaims(s.engine, j.problem, firstBlock, j.dynamics != SDE, j.linear); err != nil {
 		return nil, err
 	}
 	y := func() device.Array { return s.engine.Upload(x.Slice(0, n, 0, dim), logDensity[:n]) }
@@ -104,6 +104,9 @@ func (s *Solver) Step(ctx context.Context) error {
 	}
 	err := s.step(ctx)
 	s.report(Progress{Time: s.Time(), Steps: s.march.Steps, Stopped: err != nil, Warnings: s.allWarnings()})
+	if err != nil && s.settings.TrainOnSDE && ctx.Err() == nil {
+		err = fmt.Errorf("%w. A flow trained on the SDE can also stray from the samples that its score knows; then unset Settings.TrainOnSDE", err)
+	}
 	if err != nil {
 		return fmt.Errorf("stopped at t = %.6g: %w", s.Time(), err)
 	}

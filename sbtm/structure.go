@@ -22,7 +22,7 @@ type claims struct {
 }
 
 // checkClaims tests the system on x at the start, and at a time that is unlikely to be special.
-func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives bool) error {
+func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives, linear bool) error {
 	c := claims{engine: engine, derivatives: derivatives, x: x, deviation: linalg.Deviations(p.Start.covariance), tolerance: 1e-8}
 	for a, deviation := range c.deviation {
 		c.tolerance = max(c.tolerance, 1e-13*math.Abs(p.Start.mean[a])/deviation)
@@ -40,7 +40,7 @@ func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives bool)
 		if err := c.check(p.System, t, drift); err != nil {
 			return err
 		}
-		if derivatives && !p.System.Linear && c.jumps(t, drift) {
+		if derivatives && !linear && c.jumps(t, drift) {
 			return errors.New("System.Drift jumps, which puts a delta function in the divergence; smooth the jump, as tanh(x/ε) does sign(x)")
 		}
 		if t == later && derivatives && p.System.Divergence != nil && !c.isDivergence(t, drift, divergence) {
@@ -51,7 +51,7 @@ func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives bool)
 }
 
 func (c claims) check(system System, t float64, drift *mat.Dense) error {
-	n, dim := c.x.Dims()
+	_, dim := c.x.Dims()
 	alone := func(m *mat.Dense, i, j int) float64 { return m.At(min(i, 1), j) }
 	if !c.commutes(t, drift, alone) {
 		return errors.New("System.Drift mixes its rows; each is a separate sample, and mean-field drifts are not supported")
@@ -70,9 +70,11 @@ func (c claims) check(system System, t float64, drift *mat.Dense) error {
 			return errors.New("System.Odd is set, but the noise at −x is not as strong as at x; unset it")
 		}
 	}
-	between := func(m *mat.Dense, i, j int) float64 { return 0.3*m.At(i, j) + 0.7*m.At((i+1)%n, j) }
-	if system.Linear && !c.commutes(t, drift, between) {
-		return errors.New("System.Linear is set, but the drift is not affine in x; unset it")
+	if n := c.engine.Network; n != nil && n.Graph != nil {
+		s := c.engine.ProbeNetwork(t, c.x)
+		if linalg.Finite(s.RawMatrix().Data...) && !sameColumns(c.engine.ProbeNetwork(t, apply(alone, c.x)), apply(alone, s), c.tolerance) {
+			return errors.New("Network.Graph mixes its rows; each is a separate sample")
+		}
 	}
 	if bodies := c.engine.Model.Bodies; bodies > 1 { // a rotation and a swap generate every permutation
 		q := dim / bodies

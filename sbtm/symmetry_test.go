@@ -11,6 +11,7 @@ import (
 )
 
 func TestOddSymmetry(t *testing.T) {
+	t.Parallel()
 	pair := sbtm.Problem{
 		System: sbtm.System{Dim: 3, Bodies: 3, Odd: true, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(0.5)},
 		Start:  sbtm.Normal(make([]float64, 3), 0.5), T: 0.1,
@@ -42,6 +43,7 @@ func TestOddSymmetry(t *testing.T) {
 }
 
 func TestScorePermutesWithTheBodies(t *testing.T) {
+	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), fewSpheres(), &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.1}}))
 	swap := func(m *mat.Dense) *mat.Dense {
 		swapped := mat.DenseCopyOf(m)
@@ -54,12 +56,13 @@ func TestScorePermutesWithTheBodies(t *testing.T) {
 
 // A start without the system's symmetry must not have it forced upon it.
 func TestSymmetryNeedsTheStartToo(t *testing.T) {
+	t.Parallel()
 	problem := sbtm.Problem{
 		System: sbtm.System{Dim: 2, Bodies: 2, Odd: true, Diffusion: sbtm.ScalarDiffusion(1),
 			Drift: func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }},
 		Start: sbtm.Normal([]float64{1, -3}, 1), T: 0.5,
 	}
-	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Times: []float64{0.5}}))
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.5}}))
 	near(t, "mean", gap(vector(run.Final().Mean()), vector([]float64{1, -3})), 0, 1e-5)
 	near(t, "variance", run.Final().Covariance().At(1, 1), 2, 1e-3)
 	if len(run.Warnings) != 2 || !strings.Contains(run.Warnings[0], "bodies apart") || !strings.Contains(run.Warnings[1], "400 samples are few") {

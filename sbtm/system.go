@@ -15,7 +15,8 @@ import (
 // System is the Itô equation dX = b(t, X) dt + σ dW, written as GoMLX graph functions in float64.
 // In all of them t is a scalar and x is [m, Dim], a row per sample.
 //
-// Bodies, Odd and Linear state structure that the score model exploits. They are checked on the starting samples.
+// Bodies and Odd state structure that the score model exploits. They are checked on the starting samples.
+// A drift that is affine in x is recognised from its graph, and gets the exact score of a Gaussian.
 type System struct {
 	// Dim is the number of variables, at most 1000.
 	Dim int
@@ -24,7 +25,7 @@ type System struct {
 	// Diffusion returns D = σσᵀ/2 as a scalar, a diagonal [Dim] or a matrix [Dim, Dim]. It may be singular.
 	Diffusion Diffusion
 	// Noise takes the place of Diffusion if σ depends on the state, for up to 64 variables and noises. It returns σ as
-	// [m, Dim, noises]. Drift stays the Itô drift: the solver accounts for ∇·D. Bodies and Linear do not apply.
+	// [m, Dim, noises]. Drift stays the Itô drift: the solver accounts for ∇·D. Bodies does not apply.
 	Noise func(t, x *graph.Node) *graph.Node
 	// Divergence returns ∇·b as [m]. If nil, it comes from Drift by differentiation, in Dim passes.
 	Divergence func(t, x *graph.Node) *graph.Node
@@ -34,8 +35,6 @@ type System struct {
 	Bodies int
 	// Odd says that b(t, −x) = −b(t, x), and that D is even. It is used if the start is centred on the origin.
 	Odd bool
-	// Linear says that b is affine in x, so that a Gaussian stays Gaussian and an affine score is exact.
-	Linear bool
 }
 
 // Diffusion gives the diffusion at time t; see System.
@@ -86,8 +85,8 @@ func (s System) validate() error {
 		return errors.New("System.Drift is nil; give the drift as a graph function")
 	case s.Diffusion == nil && s.Noise == nil:
 		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1), or give System.Noise")
-	case s.Noise != nil && (s.Diffusion != nil || s.Bodies > 1 || s.Linear):
-		return errors.New("System.Noise is set with Diffusion, Bodies or Linear, which are for noise that does not depend on the state; unset them, or it")
+	case s.Noise != nil && (s.Diffusion != nil || s.Bodies > 1):
+		return errors.New("System.Noise is set with Diffusion or Bodies, which are for noise that does not depend on the state; unset them, or it")
 	case s.Noise != nil && s.Dim > flow.MaxNoiseDim:
 		return fmt.Errorf("System.Noise allows %d variables, not %d; use Diffusion if the noise does not depend on the state", flow.MaxNoiseDim, s.Dim)
 	case s.Bodies < 0 || s.Bodies > 0 && s.Dim%s.Bodies != 0:

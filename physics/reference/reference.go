@@ -10,6 +10,7 @@ import (
 	"encoding/csv"
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"gonum.org/v1/gonum/mat"
@@ -84,6 +85,29 @@ func Harmonic(ctx context.Context, p physics.HarmonicParams, run *sbtm.Run) (Tab
 		{"largest error of dH/dt", rate, 0, 0.01},
 		{"largest relative error of the covariance trace", trace, 0, 0.001},
 	}, nil
+}
+
+// HarmonicNetwork holds a run of the paper's recipe on p.Problem() to what the paper reports for its score,
+// both on the run's own samples and on those of the SDE.
+func HarmonicNetwork(ctx context.Context, p physics.HarmonicParams, run, sde *sbtm.Run) (table Table, err error) {
+	for _, samples := range []*sbtm.Run{run, sde} {
+		if err := hasVariables(samples, 2*p.Bodies); err != nil {
+			return nil, err
+		}
+		divergences := make([]float64, len(samples.Snapshots))
+		for i, s := range samples.Snapshots {
+			exact, err := p.Exact(s.Time)
+			if err != nil {
+				return nil, err
+			}
+			if divergences[i], err = exact.FisherDivergence(ctx, run, s); err != nil {
+				return nil, err
+			}
+		}
+		slices.Sort(divergences)
+		table = append(table, Check{fmt.Sprintf("median relative Fisher divergence, on samples of the %v", samples.Dynamics), divergences[len(divergences)/2], 0, 0.02})
+	}
+	return table, nil
 }
 
 // SoftSpheres compares a run of physics.SoftSpheres(motion) with Monte Carlo. Late in the run the density

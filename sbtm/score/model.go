@@ -50,7 +50,7 @@ type Cloud struct {
 	Diffusion       *mat.SymDense // its mean, if it varies
 }
 
-// Points are m points with the drift at each, all in float64.
+// Points are m points with the drift at each, all in float64. Without nonlinear features, Flux needs only X.
 type Points struct {
 	X          *graph.Node // [Dim, m]
 	Drift      *graph.Node // [Dim, m]
@@ -147,7 +147,9 @@ func (m Model) views(frame *graph.Node, p Points) []view {
 		return []view{at}
 	}
 	mirror := at
-	mirror.z, mirror.Drift = graph.Neg(z), graph.Neg(p.Drift)
+	if mirror.z = graph.Neg(z); m.Features > 0 {
+		mirror.Drift = graph.Neg(p.Drift)
+	}
 	return []view{at, mirror}
 }
 

@@ -15,7 +15,7 @@ import (
 type Adam struct {
 	Loss Loss
 	// NoiseScale is the standard deviation by which Denoising perturbs the noisiest variable: α²D = NoiseScale².
-	// Zero chooses α so that no variable moves by more than a tenth of its own deviation.
+	// Zero chooses α so that no variable moves by more than a twentieth of its own deviation.
 	NoiseScale float64
 	// Penalty is λ in the term λE‖∇s‖² that is added to the loss.
 	Penalty float64

@@ -24,6 +24,18 @@ func (e *Engine) Untrained() Learner {
 	}
 }
 
+// ProbeNetwork returns the score of the user's own network as it starts, a row for each row of points.
+func (e *Engine) ProbeNetwork(t float64, points mat.Matrix) *mat.Dense {
+	parameters, y := device.Shared([]float64{t}, e.Network.Start(0)), e.Upload(points, nil)
+	defer device.Free(parameters, y)
+	out := e.run("own network", func(in []*graph.Node) []*graph.Node {
+		read := device.Read(in[0])
+		return []*graph.Node{e.network(termNodes{time: read.Next(), theta: read.Rest()}).Score(device.Rows(in[1], 0, e.Dim))}
+	}, parameters, y)[0]
+	defer device.Free(out)
+	return out.Join()
+}
+
 // Trainer learns the engine's network by sequential Adam. Free it after use.
 type Trainer struct {
 	*Engine
@@ -94,7 +106,7 @@ func (t *Trainer) alpha(at Stage) float64 {
 	noisiest := 0.0
 	for a, size := range linalg.Deviations(at.cloud.Diffusion) {
 		if t.Plan.NoiseScale == 0 {
-			noisiest = max(noisiest, size/(0.1*at.scale[a]))
+			noisiest = max(noisiest, size/(0.05*at.scale[a]))
 		} else {
 			noisiest = max(noisiest, size/t.Plan.NoiseScale)
 		}

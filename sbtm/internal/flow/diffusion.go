@@ -22,7 +22,7 @@ func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 	if e.constant != nil {
 		return e.constant, nil
 	}
-	values, constant := e.diffusionValues(t)
+	values, steady := e.diffusionValues(t)
 	q := e.Dim / e.Model.Bodies
 	d := mat.NewSymDense(e.Dim, nil)
 	switch {
@@ -46,21 +46,21 @@ func (e *Engine) DiffusionAtTime(t float64) (*Diffusion, error) {
 		return nil, diffusionError(t, "differs between bodies or couples them, which System.Bodies rules out")
 	}
 	diffusion := &Diffusion{body, root}
-	if constant {
+	if steady {
 		e.constant = diffusion
 	}
 	return diffusion, nil
 }
 
 // diffusionValues returns what the user's function gives at t, and whether it ignores t.
-func (e *Engine) diffusionValues(t float64) (values []float64, constant bool) {
+func (e *Engine) diffusionValues(t float64) (values []float64, steady bool) {
 	if e.Noise != nil {
 		return []float64{1}, true
 	}
 	time := device.Shared([]float64{t})
 	out := e.run("diffusion", func(in []*graph.Node) []*graph.Node {
 		d, flag := e.DiffusionAt(graph.Reshape(in[0])), 1.0
-		if dependsOn(d, in[0]) {
+		if degreeIn(d, in[0]) != constant {
 			flag = 0
 		}
 		return []*graph.Node{device.Pack(graph.Const(d.Graph(), flag), d)}
@@ -68,20 +68,6 @@ func (e *Engine) diffusionValues(t float64) (values []float64, constant bool) {
 	defer device.Free(time, out)
 	packed := out.Block(0)
 	return packed[1:], packed[0] == 1
-}
-
-// dependsOn reports whether output is computed from input. Branches and loops hide what they use, so they count as yes.
-func dependsOn(output, input *graph.Node) bool {
-	tainted := map[*graph.Node]bool{input: true}
-	for _, node := range output.Graph().Nodes() {
-		if !node.Function().IsMain() {
-			return true
-		}
-		for _, from := range node.Inputs() {
-			tainted[node] = tainted[node] || tainted[from]
-		}
-	}
-	return tainted[output]
 }
 
 func diffusionError(t float64, fault string) error {

@@ -17,14 +17,19 @@ func init() {
 	graph.MinConstValueSizeToKeep = math.MaxInt
 }
 
+// sketch begins a graph that is read and never compiled. Finalize it after use.
+func (e Equation) sketch(backend backends.Backend) (t, x *graph.Node) {
+	m := e.Dim + 3 // any number of samples will do; this one shows a mix-up of the axes
+	g := graph.NewGraph(backend, "sketch")
+	return graph.Parameter(g, "t", shapes.Make(dtypes.Float64)), graph.Parameter(g, "x", shapes.Make(dtypes.Float64, m, e.Dim))
+}
+
 // Listing returns every operation and constant of the equation's graphs, and of the network's if it is the user's own.
 // Equal listings compute the same, whatever Go variables the functions captured. Nothing is compiled.
 func (e Equation) Listing(backend backends.Backend, network *score.Neural) string {
-	m := e.Dim + 3 // any number of samples will do; this one shows a mix-up of the axes
-	g := graph.NewGraph(backend, "listing")
+	t, x := e.sketch(backend)
+	g := x.Graph()
 	defer g.Finalize()
-	t := graph.Parameter(g, "t", shapes.Make(dtypes.Float64))
-	x := graph.Parameter(g, "x", shapes.Make(dtypes.Float64, m, e.Dim))
 	drift := e.DriftAt(t, x)
 	outputs := []graph.NodeId{drift.Id()}
 	if e.Noise != nil {
