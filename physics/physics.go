@@ -1,4 +1,6 @@
-// Package physics holds the systems of Boffi and Vanden-Eijnden, "Probability flow solution of the
+// Package physics reads equations and samples as people write them: see Parse and ReadSamples.
+//
+// It also holds the systems of Boffi and Vanden-Eijnden, "Probability flow solution of the
 // Fokker-Planck equation" (arXiv:2206.04642), the general Ornstein-Uhlenbeck process, and a gallery with known answers.
 //
 // Each is a struct of parameters, open to change, whose Problem method gives the input of sbtm.Solve.

@@ -30,7 +30,7 @@ func (p SwimmerParams) Problem() sbtm.Problem {
 		return graph.Concatenate([]*graph.Node{graph.Sub(v, graph.Mul(x, graph.Square(x))), graph.MulScalar(v, -p.Damping)}, 1)
 	}
 	return sbtm.Problem{
-		System: sbtm.System{Dim: 2, Drift: drift, Diffusion: sbtm.DiagonalDiffusion(0, p.Damping*p.Temperature), Odd: true},
+		System: sbtm.System{Dim: 2, Drift: drift, Diffusion: sbtm.DiagonalDiffusion(0, p.Damping*p.Temperature), Odd: true, Names: []string{"x", "v"}},
 		Start:  sbtm.Normal([]float64{0, 0}, p.Deviation),
 		T:      p.T,
 	}

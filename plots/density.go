@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/plot/plotter"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
@@ -22,13 +23,17 @@ type Density struct {
 	XRange, YRange [2]float64
 	// Max, if set, is the top of the colour scale, so that panels can share one.
 	Max float64
+
+	ends       [2]sbtm.Axis // of the two variables
+	velocities *mat.Dense   // of the samples; arrows then show the current
+	duration   float64      // of the run
 }
 
 // pixels is the side of the estimate's grid.
 const pixels = 240
 
 func (d Density) build() (*axes, error) {
-	values, ranges, err := d.estimate()
+	values, currents, ranges, err := d.estimate()
 	if err != nil {
 		return nil, err
 	}
@@ -38,32 +43,34 @@ func (d Density) build() (*axes, error) {
 	top := cmp.Or(d.Max, floats.Max(values), 1)
 	a := newAxes(d.Title, d.X, d.Y, 1)
 	a.addShades(values, pixels, ranges, colourBar{"density", 0, top})
+	if d.velocities != nil {
+		a.Add(overlay{Plane: Plane{XRange: ranges[0], YRange: ranges[1], Size: pixels}, vectors: currents,
+			least: 0.05 * top / d.duration, // so that an equilibrium's rounding errors draw no arrows
+			level: func(i int) float64 { return values[i] / top }})
+	}
 	return a, nil
 }
 
-// estimate returns the density at the centres of the pixels, row by row from the bottom, and the ranges they cover.
+// estimate returns the density and the current at the centres of the pixels, row by row from the bottom, and the ranges they cover.
 // The kernel is normal with the samples' covariance, scaled by half of Scott's factor n^(−1/6), since his rule
 // blurs all but normal densities. It is at least a pixel wide.
-func (d Density) estimate() (values []float64, ranges [2][2]float64, err error) {
+func (d Density) estimate() (values []float64, currents plotter.XYs, ranges [2][2]float64, err error) {
 	if d.Snapshot.Samples == nil {
-		return nil, ranges, errors.New("Density has no snapshot; give one, such as run.Final()")
+		return nil, nil, ranges, errors.New("Density has no snapshot; give one, such as run.Final()")
 	}
 	n, dim := d.Snapshot.Samples.Dims()
 	variables := cmp.Or(d.Variables, [2]int{0, 1})
-	var at [2][]float64 // in pixels
+	var at [2][]float64
 	var pixel [2]float64
 	ranges = [2][2]float64{d.XRange, d.YRange}
 	for k, variable := range variables {
 		if variable < 0 || variable >= dim {
-			return nil, ranges, fmt.Errorf("Density asks for variable %d; the snapshot has 0 to %d", variable, dim-1)
+			return nil, nil, ranges, fmt.Errorf("Density asks for variable %d; the snapshot has 0 to %d", variable, dim-1)
 		}
 		at[k] = mat.Col(nil, variable, d.Snapshot.Samples)
 		ranges[k] = cmp.Or(ranges[k], [2]float64{floats.Min(at[k]), floats.Max(at[k])})
 		if pixel[k] = (ranges[k][1] - ranges[k][0]) / pixels; !(pixel[k] > 0) || !finite(pixel[k]) {
-			return nil, ranges, fmt.Errorf("Density's range for variable %d is %v; give a lower and a higher limit", variable, ranges[k])
-		}
-		for i, x := range at[k] {
-			at[k][i] = (x-ranges[k][0])/pixel[k] - 0.5
+			return nil, nil, ranges, fmt.Errorf("Density's range for variable %d is %v; give a lower and a higher limit", variable, ranges[k])
 		}
 	}
 	covariance, factor := d.Snapshot.Covariance(), math.Pow(float64(n), -1./3)/4
@@ -77,16 +84,30 @@ func (d Density) estimate() (values []float64, ranges [2][2]float64, err error) 
 		reach := 4 * math.Sqrt(variance)
 		return int(min(max(math.Ceil(centre-reach), 0), pixels)), int(max(min(centre+reach, pixels-1), -1))
 	}
-	values = make([]float64, pixels*pixels)
-	for i := range n {
-		left, right := near(at[0][i], xx)
-		bottom, top := near(at[1][i], yy)
+	values, currents = make([]float64, pixels*pixels), make(plotter.XYs, pixels*pixels)
+	spread := func(x, y float64, velocity plotter.XY) {
+		x, y = (x-ranges[0][0])/pixel[0]-0.5, (y-ranges[1][0])/pixel[1]-0.5
+		left, right := near(x, xx)
+		bottom, top := near(y, yy)
 		for row := bottom; row <= top; row++ {
 			for column := left; column <= right; column++ {
-				u, v := float64(column)-at[0][i], float64(row)-at[1][i]
-				values[row*pixels+column] += weight * math.Exp(-(yy*u*u-2*xy*u*v+xx*v*v)/(2*determinant))
+				u, v, i := float64(column)-x, float64(row)-y, row*pixels+column
+				share := weight * math.Exp(-(yy*u*u-2*xy*u*v+xx*v*v)/(2*determinant))
+				values[i] += share
+				currents[i] = plotter.XY{X: currents[i].X + share*velocity.X, Y: currents[i].Y + share*velocity.Y}
 			}
 		}
 	}
-	return values, ranges, nil
+	for i := range n {
+		var v plotter.XY
+		if d.velocities != nil {
+			v = plotter.XY{X: d.velocities.At(i, variables[0]), Y: d.velocities.At(i, variables[1])}
+		}
+		for _, x := range imagesOf(d.ends[0], at[0][i]) {
+			for _, y := range imagesOf(d.ends[1], at[1][i]) {
+				spread(x, y, plotter.XY{X: v.X * parity(d.ends[0], x), Y: v.Y * parity(d.ends[1], y)})
+			}
+		}
+	}
+	return values, currents, ranges, nil
 }

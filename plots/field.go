@@ -113,7 +113,7 @@ func (f Field) build() (*axes, error) {
 	}
 	a := newAxes(f.Title, f.X, f.Y, 1)
 	a.addShades(values, p.Size, [2][2]float64{p.XRange, p.YRange}, bar)
-	a.Add(overlay{p, vectors, samples, func(i int) float64 { return bar.level(values[i]) }})
+	a.Add(overlay{Plane: p, vectors: vectors, samples: samples, level: func(i int) float64 { return bar.level(values[i]) }})
 	return a, nil
 }
 
@@ -137,15 +137,25 @@ type overlay struct {
 	Plane
 	vectors, samples plotter.XYs
 	level            func(point int) float64 // of the shade beneath
+	// least, if positive, makes the arrows show sizes too. The longest stands for at least this, in ranges of the axes.
+	least float64
 }
 
 func (o overlay) Plot(c draw.Canvas, p *plot.Plot) {
-	const spacing, size = 12, 8 // points
+	const spacing = 12 // points
 	stride := max(1, int(math.Round(float64(o.Size)*spacing/float64(c.Size().X))))
 	offset := ((o.Size-1)%stride + stride) / 2
+	headings, longest := make([]vg.Point, len(o.vectors)), vg.Length(o.least)
 	for i, v := range o.vectors {
-		heading := vg.Point{X: vg.Length(v.X / (o.XRange[1] - o.XRange[0])), Y: vg.Length(v.Y / (o.YRange[1] - o.YRange[0]))}
-		if i%o.Size%stride != offset || i/o.Size%stride != offset || !(length(heading) > 0) || !(math.Abs(o.level(i)) > 0.01) {
+		headings[i] = vg.Point{X: vg.Length(v.X / (o.XRange[1] - o.XRange[0])), Y: vg.Length(v.Y / (o.YRange[1] - o.YRange[0]))}
+		longest = max(longest, length(headings[i]))
+	}
+	for i, heading := range headings {
+		size := vg.Length(8) // points
+		if o.least > 0 {
+			size = 1.1 * spacing * vg.Length(math.Sqrt(float64(length(heading)/longest)))
+		}
+		if i%o.Size%stride != offset || i/o.Size%stride != offset || !(length(heading) > 0 && size > 3 && math.Abs(o.level(i)) > 0.01) {
 			continue
 		}
 		colour := color.Color(black)

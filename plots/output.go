@@ -17,6 +17,8 @@ import (
 	"gonum.org/v1/plot/vg/vgimg"
 	"gonum.org/v1/plot/vg/vgpdf"
 	"gonum.org/v1/plot/vg/vgsvg"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
 // folderVariable names the folder in which Show also saves each figure.
@@ -106,6 +108,16 @@ func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 		return bytes.ReplaceAll(file.Bytes(), []byte(`style="font-family:DejaVu Sans;`), []byte(`style="font-family:DejaVu Sans,Verdana,sans-serif;`)), err
 	}
 	return file.Bytes(), err
+}
+
+// ShowSystem displays the equations of a parsed system: set in LaTeX in a notebook, and as text on standard output.
+func ShowSystem(system sbtm.System) {
+	if !gonbui.IsNotebook {
+		fmt.Println(strings.TrimSpace(system.Text))
+		return
+	}
+	gonbui.DisplayMarkdown("$$" + system.LaTeX + "$$")
+	gonbui.Sync()
 }
 
 // ShowTable displays rows of text, the headings first, in a notebook or on standard output.

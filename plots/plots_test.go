@@ -13,6 +13,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -20,6 +21,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/physics"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
@@ -108,7 +110,7 @@ func TestBadFiguresAreNamed(t *testing.T) {
 }
 
 func TestDensityEstimate(t *testing.T) {
-	values, _, err := Density{Snapshot: cloud(sbtm.Flow).Final(), XRange: [2]float64{-6, 6}, YRange: [2]float64{-6, 6}}.estimate()
+	values, _, _, err := Density{Snapshot: cloud(sbtm.Flow).Final(), XRange: [2]float64{-6, 6}, YRange: [2]float64{-6, 6}}.estimate()
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -169,6 +171,43 @@ func TestProgressBarShowsTrainingAndLateWarnings(t *testing.T) {
 	for _, want := range []string{"training, 75% done, 1.0 s left\n", "9 steps in 5.0 s\nwarning: capped\n"} {
 		if strings.Count(out.String(), want) != 1 {
 			t.Errorf("want %q once in\n%s", want, out.String())
+		}
+	}
+}
+
+func TestViewsOfAnyRun(t *testing.T) {
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
+	for equations, start := range map[string]sbtm.Start{
+		"dx = dt + dW; x periodic [0, 1]":                    sbtm.Uniform(0, 1),
+		"dx = v dt; dv = -x dt + dW; v reflecting [-inf, 9]": sbtm.Samples(cloud(sbtm.Flow).Final().Samples.Slice(0, 200, 0, 2)),
+		"dx = dW1; dy = dW2; dz = dW3":                       sbtm.Point(0, 0, 0),
+	} {
+		system, err := physics.Parse(equations, nil)
+		if err != nil {
+			t.Fatal(err)
+		}
+		run, err := sbtm.Solve(t.Context(), sbtm.Problem{System: system, Start: start, T: 0.01}, &sbtm.Settings{Samples: 200, Features: 4, Times: []float64{0.005}, NoCache: true})
+		if err != nil {
+			t.Fatal(err)
+		}
+		for i, figure := range []Figure{Current(t.Context(), run, 0.007), Marginals(run), Moments(run), Entropy(run)} {
+			if _, err := figure.render(".svg", 0); err != nil {
+				t.Errorf("view %d of %s: %v", i, equations, err)
+			}
+		}
+		if _, err := Marginals(run, 5).render(".svg", 0); err == nil || !strings.Contains(err.Error(), "outside the run") {
+			t.Errorf("a wrong time gave %v", err)
+		}
+	}
+}
+
+// A kernel that lost its mass past the ends would halve a flat density there.
+func TestSmoothingRespectsRingsAndWalls(t *testing.T) {
+	values, speeds := floats.Span(make([]float64, 1000), 0.0005, 0.9995), slices.Repeat([]float64{2}, 1000)
+	for axis, atEnd := range map[sbtm.Axis]float64{sbtm.Periodic(0, 1): 2, sbtm.Reflecting(0, 1): 0} {
+		density, current := smooth(values, nil, axis, spanOf(axis, values)), smooth(values, speeds, axis, spanOf(axis, values))
+		if floats.Max(density.Y)-floats.Min(density.Y) > 1e-3 || math.Abs(density.Y[0]-1) > 1e-3 || math.Abs(current.Y[0]-atEnd) > 1e-3 {
+			t.Errorf("on %v the density at the end is %g, and the current %g", axis, density.Y[0], current.Y[0])
 		}
 	}
 }

@@ -3,6 +3,7 @@ package sbtm
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"math"
 
@@ -17,6 +18,8 @@ type Bound struct{ Time, Value, StandardError float64 }
 // boundTolerance is tighter than a solve's, since G takes two more derivatives of the velocity than the positions do.
 const boundTolerance = 1e-4
 
+var errAbrupt = errors.New("the bound is infinite for a start with an abrupt edge; use a smooth start, or Run.Check")
+
 // KLBound certifies the run without knowing the true solution ρ*. At the time of each snapshot it gives
 //
 //	KL(ρ ‖ ρ*) ≤ ½ ∫ E[(s − G)ᵀD(s − G)] dt,
@@ -29,9 +32,18 @@ func (r *Run) KLBound(ctx context.Context, paths int) (bounds []Bound, err error
 		return nil, fmt.Errorf("the bound cannot be taken on %d paths; ask for at least two, or zero for the default", paths)
 	}
 	err = r.withDraws(ctx, paths, func(engine *flow.Engine) error {
-		x := r.start.fresh(paths, r.Settings.Seed, boundStream)
+		switch {
+		case engine.Means != nil:
+			return errors.New("the bound does not hold for a mean field; compare with the SDE by Run.Check")
+		case r.origin.abrupt():
+			return errAbrupt
+		}
+		x, scores, err := r.origin.fresh(paths, r.Settings.Seed, boundStream)
+		if err != nil {
+			return err
+		}
 		stepper, tolerance := r.replay(engine, engine.Bounding(r.history))
-		march, err := engine.NewMarch(ctx, stepper, min(tolerance, boundTolerance), r.Snapshots[0].Time, r.Final().Time, engine.UploadLong(x, r.start.score(x)))
+		march, err := engine.NewMarch(ctx, stepper, min(tolerance, boundTolerance), r.Snapshots[0].Time, r.Final().Time, engine.UploadLong(x, scores))
 		if err != nil {
 			return err
 		}

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
 )
 
@@ -58,8 +58,15 @@ func (j job) cacheEntry() cacheEntry {
 	}
 	hash, p := sha256.New(), j.problem
 	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, string(settings), j.backend.Description())
-	fmt.Fprintln(hash, p.T0, p.T, p.Start.mean, linalg.Flat(p.Start.covariance))
-	fmt.Fprintln(hash, p.System.equation().Listing(j.backend.Backend, j.settings.neural(j.model)))
+	fmt.Fprintln(hash, p.T0, p.T, p.Start.law.Spec(), j.widened)
+	if _, formula := p.Start.law.(law.Formula); !formula { // only its draws tell what it is
+		x, err := j.first()
+		if err != nil {
+			return cacheEntry{err: err}
+		}
+		fmt.Fprintln(hash, x.RawMatrix().Data, p.Start.law.LogDensity(x))
+	}
+	fmt.Fprintln(hash, p.System.equation(j.model.Axes).CountMeans(j.backend.Backend).Listing(j.backend.Backend, j.settings.neural(j.model)))
 	if err := describeCode(hash, sources); err != nil {
 		return cacheEntry{err: err}
 	}
@@ -98,6 +105,8 @@ func (e cacheEntry) load(j job) *Run {
 	}
 	_ = os.Chtimes(e.path, time.Time{}, time.Now()) // a read-only cache still serves
 	run.system, run.network, run.Settings.Network = &j.problem.System, j.settings.neural(j.model), j.settings.Network
+	run.origin = j.origin
+	run.label(j.problem.System)
 	return run
 }
 

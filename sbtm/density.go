@@ -8,19 +8,28 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 )
 
 // LogDensity returns log ρ at any time of the run, for each row of points. It follows each point backwards
 // along the flow to the start, adding up ∇·v. Pass many points at once: a call repeats the run's steps at least three times.
 //
 // A point that cannot be traced back gets NaN, and leaves the others as they are. That happens far outside
-// the samples, where the density is negligible and the way back runs off to infinity.
+// the samples, where the density is negligible and the way back runs off to infinity. Beyond a wall it is −Inf.
 func (r *Run) LogDensity(ctx context.Context, t float64, points mat.Matrix) (values []float64, err error) {
 	if t, err = r.within(t); err != nil {
 		return nil, err
 	}
 	err = r.withPoints(ctx, points, func(engine *flow.Engine, x *mat.Dense) (err error) {
-		values, err = engine.LogDensity(ctx, r.history, t, x, r.start.logDensity, -r.nearest(t).Entropy)
+		if !law.Known(r.origin.source) {
+			return errNoDensity
+		}
+		values, err = engine.LogDensity(ctx, r.history, t, x, r.origin.folded.LogDensity, -r.nearest(t).Entropy)
+		for i := range values {
+			if r.beyondWall(x.RawRowView(i)) {
+				values[i] = math.Inf(-1)
+			}
+		}
 		return err
 	})
 	return values, err
@@ -46,7 +55,9 @@ func (r *Run) Current(ctx context.Context, t float64, points mat.Matrix) (*mat.D
 		return nil, err
 	}
 	for i, rho := range density {
-		floats.Scale(rho, current.RawRowView(i))
+		if floats.Scale(rho, current.RawRowView(i)); rho == 0 { // whatever the velocity
+			clear(current.RawRowView(i))
+		}
 	}
 	return current, nil
 }

@@ -85,7 +85,6 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"Noise returned shape", func(p *P, _ *S) { p.System.Diffusion, p.System.Noise = nil, relax }},
 		{"System.Noise is not", noise(graph.Sqrt)},
 		{"Noise mixes its rows", noise(centred)},
-		{"noise at −x", func(p *P, s *S) { p.System.Odd = true; noise(graph.Exp)(p, s) }},
 
 		{"choose one way", func(_ *P, s *S) { s.Adam, s.Global = &score.Adam{}, &score.Global{} }},
 		{"belong to the exact fit", func(_ *P, s *S) { s.Adam, s.Features = &score.Adam{}, 5 }},

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
@@ -23,6 +24,10 @@ const formatVersion = 1
 // header is the JSON entry of a run file.
 type header struct {
 	Dynamics Dynamics
+	Names    []string
+	Text     string
+	Start    law.Spec
+	Means    int // the number of mean fields in each fit
 	Settings Settings
 	Model    score.Model
 	Backend  string
@@ -55,7 +60,11 @@ func (r *Run) write(file io.Writer) error {
 	if r == nil || len(r.Snapshots) == 0 || len(r.Snapshots) != len(r.marks) {
 		return errEdited
 	}
-	text, err := json.Marshal(header{r.Dynamics, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
+	means := 0
+	if len(r.history) > 0 {
+		means = len(r.history[0].Means)
+	}
+	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), means, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
 	if err != nil {
 		return err
 	}
@@ -81,8 +90,6 @@ func (r *Run) write(file io.Writer) error {
 	if r.Dynamics != SDE {
 		w.Floats("log_density", []int{count, n}, logDensities...)
 	}
-	w.Floats("start_mean", []int{r.model.Dim}, r.start.mean)
-	w.Floats("start_covariance", []int{r.model.Dim, r.model.Dim}, linalg.Flat(r.start.covariance))
 	if r.Settings.Global != nil {
 		w.Floats("training", []int{len(r.Training)}, r.Training)
 	}
@@ -90,7 +97,7 @@ func (r *Run) write(file io.Writer) error {
 	if r.Dynamics == Flow {
 		var fits [][]float64
 		for _, fit := range r.history {
-			fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Deviation, fit.Frame, fit.Theta))
+			fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Means, fit.Deviation, fit.Frame, fit.Theta))
 		}
 		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
 	}
@@ -145,10 +152,11 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 	}
 	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Steps: h.Steps, Updates: h.Updates, Warnings: h.Warnings,
 		model: h.Model, network: h.Settings.neural(h.Model)}
+	run.label(System{Dim: h.Model.Dim, Names: h.Names, Text: h.Text})
 	if err := run.readSnapshots(archive); err != nil {
 		return nil, err
 	}
-	if err := run.readStart(archive); err != nil {
+	if err := run.readStart(h.Start); err != nil {
 		return nil, err
 	}
 	if run.Settings.Global != nil {
@@ -157,14 +165,15 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 		}
 	}
 	if run.Dynamics == Flow {
-		err = run.readHistory(archive)
+		err = run.readHistory(archive, h.Means)
 	}
 	return run, err
 }
 
 func (h header) possible() bool {
 	m := h.Model
-	if m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures || m.Varying && m.Bodies > 1 ||
+	if m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures ||
+		m.FitsFlux() && (m.Bodies > 1 || m.Odd) || m.Axes != nil && len(m.Axes) != m.Dim || len(h.Names) != m.Dim || h.Means < 0 ||
 		h.Settings.Samples < flow.Marked || h.Dynamics < Flow || h.Dynamics > NoiseFree {
 		return false
 	}
@@ -172,18 +181,16 @@ func (h header) possible() bool {
 	return network == nil || network.Form == score.Own || network.Validate() == nil
 }
 
-func (r *Run) readStart(archive *npz.Reader) error {
-	dim := r.model.Dim
-	mean, _, err := archive.Floats("start_mean", dim)
+func (r *Run) readStart(spec law.Spec) error {
+	source, err := spec.Build()
 	if err != nil {
 		return err
 	}
-	covariance, _, err := archive.Floats("start_covariance", dim, dim)
-	if err != nil {
-		return err
+	if source.Dim() != r.model.Dim {
+		return errors.New("its start has other variables than its samples")
 	}
-	r.start = Gaussian(mean, mat.NewDense(dim, dim, covariance))
-	return r.start.err
+	r.origin, err = newOrigin(source, r.model.Axes)
+	return err
 }
 
 func (r *Run) readSnapshots(archive *npz.Reader) error {
@@ -224,10 +231,10 @@ func (r *Run) readSnapshots(archive *npz.Reader) error {
 	return err
 }
 
-func (r *Run) readHistory(archive *npz.Reader) error {
-	q := r.model.Dim / r.model.Bodies
+func (r *Run) readHistory(archive *npz.Reader, means int) error {
+	head := 1 + means + r.model.Dim/r.model.Bodies
 	frame, theta := flow.Lengths(r.model, r.network)
-	width := 1 + q + frame + theta
+	width := head + frame + theta
 	if r.network != nil && r.network.Form == score.Own { // only the file knows its size
 		width = -1
 	}
@@ -235,11 +242,12 @@ func (r *Run) readHistory(archive *npz.Reader) error {
 	if err != nil {
 		return err
 	}
-	if shape[0] == 0 || shape[1] < 1+q+frame {
+	if shape[0] == 0 || shape[1] < head+frame {
 		return errors.New("it has no fits")
 	}
 	for row := range slices.Chunk(fits, shape[1]) {
-		r.history = append(r.history, flow.Fit{Time: row[0], Deviation: row[1 : 1+q], Frame: row[1+q : 1+q+frame], Theta: row[1+q+frame:]})
+		r.history = append(r.history, flow.Fit{Time: row[0], Means: row[1 : 1+means], Deviation: row[1+means : head],
+			Frame: row[head : head+frame], Theta: row[head+frame:]})
 	}
 	return nil
 }

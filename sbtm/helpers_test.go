@@ -99,3 +99,10 @@ func fewHarmonic() physics.HarmonicParams {
 	p.Bodies, p.T = 3, 1
 	return p
 }
+
+// typed is a problem from text.
+func typed(equations string, start sbtm.Start, end float64) sbtm.Problem {
+	return sbtm.Problem{System: must(physics.Parse(equations, nil)), Start: start, T: end}
+}
+
+func normal(deviation float64, mean ...float64) sbtm.Start { return sbtm.Normal(mean, deviation) }

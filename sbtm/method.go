@@ -5,12 +5,14 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -18,13 +20,21 @@ import (
 func (s Settings) trained() bool { return s.Adam != nil || s.Global != nil }
 
 // withMethod checks the choice of method, and fills in its defaults on copies. Only the flow has a method.
-func (s Settings) withMethod(model score.Model, dynamics Dynamics) (_ Settings, err error) {
+func (s Settings) withMethod(p Problem, model score.Model, dynamics Dynamics) (_ Settings, err error) {
 	switch {
+	case dynamics == NoiseFree && slices.ContainsFunc(model.Axes, Axis.Walled):
+		return s, errors.New("without noise the drift may press the samples into a wall, where the motion is not defined; simulate the SDE")
 	case dynamics != Flow:
 		s.Adam, s.Global, s.Network, s.TrainOnSDE = nil, nil, nil, false
 		return s, nil
+	case p.System.Means != nil && (s.Global != nil || s.TrainOnSDE):
+		return s, errors.New("Settings.Global and Settings.TrainOnSDE do not hold for a mean field; unset them")
 	case s.Network == nil && !s.trained():
 		return s, nil
+	case model.Axes != nil:
+		return s, errors.New("networks know nothing of rings and walls; use the exact fit")
+	case s.trained() && !law.Known(p.Start.law):
+		return s, fmt.Errorf("a network begins from the start's score: %w", errNoDensity)
 	case s.Adam != nil && s.Global != nil:
 		return s, errors.New("both Settings.Adam and Settings.Global are set; choose one way to train the network")
 	case s.Features != 0 || s.Ridge != 0:
@@ -51,7 +61,7 @@ func (s Settings) withMethod(model score.Model, dynamics Dynamics) (_ Settings, 
 	}
 	switch s.Network = new(s.Network.Clone()); {
 	case s.Network.Odd && !model.Odd:
-		return s, errors.New("Network.Odd needs System.Odd and a start centred on the origin; set them, or unset it")
+		return s, errors.New("Network.Odd needs System.Odd and a Gaussian start centred on the origin; set them, or unset it")
 	case s.trained() && s.neural(model).Size() == 0:
 		return s, errors.New("the network has no Weights to train; give some, or unset Settings.Adam and Settings.Global to follow it as it is")
 	}
@@ -77,7 +87,7 @@ func (s *Solver) field(ctx context.Context, y func() device.Array) (flow.Field, 
 		err := s.trainGlobally(ctx)
 		return s.engine.Following(func(context.Context, float64) (flow.History, error) { return s.fits.Fits, nil }), err
 	case settings.Adam != nil:
-		s.trainer = &flow.Trainer{Engine: s.engine, Plan: *settings.Adam, Seed: settings.Seed, StartScore: s.problem.Start.score}
+		s.trainer = &flow.Trainer{Engine: s.engine, Plan: *settings.Adam, Seed: settings.Seed, StartScore: s.origin.score}
 		learn, s.fits.Budget = s.trainer.Learn, recordedWeights
 	case settings.Network != nil:
 		learn = s.engine.Untrained()
@@ -104,15 +114,17 @@ const globalIntervals = 10
 // trainGlobally fills the solver's record with a network trained on the KL bound.
 func (s *Solver) trainGlobally(ctx context.Context) (err error) {
 	p, plan := s.problem, *s.settings.Global
+	if s.origin.abrupt() {
+		return errAbrupt
+	}
 	times := floats.Span(make([]float64, globalIntervals+1), p.T0, p.T)
 	if s.settings.fixedSteps() {
 		times = append([]float64{p.T0}, s.stopTimes()...)
 	}
 	s.fits.Fits, s.training, err = flow.GlobalTraining{
 		Engine: s.engine, Plan: plan, Seed: s.settings.Seed, Rule: tableaus[s.settings.Rule], Times: times, Tolerance: s.settings.Tolerance,
-		Draw: func(n, stream int) (points, scores *mat.Dense) {
-			points = p.Start.fresh(n, s.settings.Seed, trainingStream+uint64(stream))
-			return points, p.Start.score(points)
+		Draw: func(n, stream int) (points, scores *mat.Dense, err error) {
+			return s.origin.fresh(n, s.settings.Seed, trainingStream+uint64(stream))
 		},
 		Report: func(updates int) { s.report(Progress{Time: p.T0, Training: float64(updates) / float64(plan.Updates)}) },
 	}.Train(ctx)

@@ -2,7 +2,11 @@ package sbtm
 
 import (
 	"fmt"
+	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
@@ -29,9 +33,19 @@ func (p Problem) validate() error {
 
 // model returns the score model, less its features, that follows from the structure which system and start share.
 func (p Problem) model() score.Model {
-	model := score.Model{Dim: p.System.Dim, Bodies: 1, Odd: p.System.Odd && p.Start.centred(), Varying: p.System.Noise != nil}
-	if p.System.Bodies > 1 && p.Start.exchangeable(p.System.Bodies) {
-		model.Bodies = p.System.Bodies
+	s := p.System
+	model := score.Model{Dim: s.Dim, Bodies: 1, Varying: s.Noise != nil, Axes: s.axes()}
+	gaussian, ok := p.Start.law.(*law.Gaussian)
+	if !ok || model.FitsFlux() {
+		return model
+	}
+	mean, covariance := gaussian.Moments()
+	model.Odd = s.Odd && s.Means == nil && floats.Norm(mean, 1) == 0
+	if s.Bodies > 1 {
+		q := s.Dim / s.Bodies
+		if alike, _ := linalg.Exchangeable(covariance, s.Bodies); alike && slices.Equal(mean[q:], mean[:s.Dim-q]) {
+			model.Bodies = s.Bodies
+		}
 	}
 	return model
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // Draw returns n new samples at any time of the run: it draws them from the start, and carries them along the flow.
@@ -27,11 +28,14 @@ func (r *Run) Draw(ctx context.Context, t float64, n int, seed uint64) (fresh Sn
 	err = r.withDraws(ctx, n, func(engine *flow.Engine) error {
 		rule, _ := r.Settings.defaultStepping(Flow)
 		drawn := n + n/100 + 2
-		x, _, err := engine.Carry(ctx, r.history, tableaus[rule], 1, r.start.fresh(drawn, seed, drawStream), r.Snapshots[0].Time, now.Time)
+		x, _, err := r.origin.fresh(drawn, seed, drawStream)
+		if err == nil {
+			x, _, err = engine.Carry(ctx, r.history, tableaus[rule], 1, x, r.Snapshots[0].Time, now.Time)
+		}
 		if err != nil {
 			return err
 		}
-		box, kept := now.reach(), 0
+		box, kept := r.reach(now), 0
 		for i := range drawn {
 			if box.Holds(x.RawRowView(i)) {
 				x.SetRow(kept, x.RawRowView(i))
@@ -68,7 +72,7 @@ func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fres
 		for i := range n {
 			points.SetRow(i, now.Samples.RawRowView(order[i%count]))
 		}
-		moved, err := engine.Langevin(ctx, r.history, now.Time, points, scores, now.reach(), seed)
+		moved, err := engine.Langevin(ctx, r.history, now.Time, points, scores, r.reach(now), seed)
 		if err == nil {
 			fresh = bare(now.Time, moved)
 		}
@@ -78,13 +82,20 @@ func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fres
 }
 
 // reach is where new samples may lie: within five deviations of the mean, or a little beyond the farthest sample.
-func (s Snapshot) reach() (box flow.Box) {
+// A wall cuts that short, and a ring has no ends.
+func (r *Run) reach(s Snapshot) (box flow.Box) {
 	mean := s.Mean()
 	for a, deviation := range linalg.Deviations(s.Covariance()) {
 		column := mat.Col(nil, a, s.Samples)
 		floats.AddConst(-mean[a], column)
-		box.Low = append(box.Low, mean[a]+math.Min(-5*deviation, 1.1*slices.Min(column)))
-		box.High = append(box.High, mean[a]+math.Max(5*deviation, 1.1*slices.Max(column)))
+		low, high := mean[a]+min(-5*deviation, 1.1*slices.Min(column)), mean[a]+max(5*deviation, 1.1*slices.Max(column))
+		switch axis := r.Axes[a]; {
+		case axis.Walled():
+			low, high = max(low, axis.Low), min(high, axis.High)
+		case axis.Boundary == score.Periodic:
+			low, high = math.Inf(-1), math.Inf(1)
+		}
+		box.Low, box.High = append(box.Low, low), append(box.High, high)
 	}
 	return box
 }

@@ -68,7 +68,7 @@ func follow(ctx context.Context, engine *flow.Engine, stepper flow.Stepper, tole
 		if err := march.Reach(ctx, t); err != nil {
 			return path, fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
 		}
-		positions, _ := engine.Download(march.Y)
+		positions, _ := engine.Positions(march.Y)
 		path = append(path, positions)
 	}
 	return path, nil

@@ -24,6 +24,10 @@ type Run struct {
 	// Snapshots are in time order.
 	Snapshots []Snapshot
 	Dynamics  Dynamics
+	// Names and Axes have one entry for each variable. Text is the system's, if it was parsed.
+	Names []string
+	Axes  []Axis
+	Text  string
 	// Settings are those of the run, with the defaults filled in.
 	Settings Settings
 	// Backend is "xla:cpu", "xla:cuda", "go", or the value of GOMLX_BACKEND.
@@ -38,7 +42,7 @@ type Run struct {
 	Warnings []string
 
 	model   score.Model
-	start   Start
+	origin  origin
 	history flow.History // empty but for the probability flow
 	marks   fingerprint
 
@@ -46,6 +50,15 @@ type Run struct {
 	system  *System       // nil in a loaded run, until Attach
 	network *score.Neural // nil for the exact fit
 	engine  *flow.Engine  // made at first need
+}
+
+// label takes the names and text of the system, and the axes of the model.
+func (r *Run) label(system System) {
+	r.Names, r.Axes, r.Text = make([]string, system.Dim), make([]Axis, system.Dim), system.Text
+	for a := range r.Names {
+		r.Names[a] = system.name(a)
+	}
+	copy(r.Axes, r.model.Axes)
 }
 
 // Final returns the last snapshot.
@@ -124,7 +137,7 @@ func (r *Run) withEngine(ctx context.Context, use func(*flow.Engine) error) (err
 		if err != nil {
 			return err
 		}
-		r.engine = flow.NewEngine(b, r.system.equation(), r.model, r.network)
+		r.engine = flow.NewEngine(b, r.system.equation(r.model.Axes), r.model, r.network)
 		runtime.AddCleanup(r, (*flow.Engine).Close, r.engine)
 	}
 	return use(r.engine)
@@ -166,6 +179,16 @@ func (r *Run) checkPoints(points mat.Matrix) (*mat.Dense, error) {
 	return x, nil
 }
 
+// beyondWall reports whether a point lies outside the axes.
+func (r *Run) beyondWall(x []float64) bool {
+	for a, axis := range r.model.Axes {
+		if axis.Walled() && (x[a] < axis.Low || x[a] > axis.High) {
+			return true
+		}
+	}
+	return false
+}
+
 // field is the velocity that the run's samples followed.
 func (r *Run) field(engine *flow.Engine) flow.Field {
 	if r.Dynamics == Flow {
@@ -177,5 +200,5 @@ func (r *Run) field(engine *flow.Engine) flow.Field {
 // replay returns an adaptive stepper along field, and the run's tolerance or, for a run of fixed steps, the default.
 func (r *Run) replay(engine *flow.Engine, field flow.Field) (flow.Stepper, float64) {
 	rule, tolerance := r.Settings.defaultStepping(r.Dynamics)
-	return flow.RungeKutta{Engine: engine, Rule: tableaus[rule], Field: field}, cmp.Or(r.Settings.Tolerance, tolerance)
+	return flow.RungeKutta{Engine: engine, Rule: tableaus[rule], Field: field, Stabilise: true}, cmp.Or(r.Settings.Tolerance, tolerance)
 }

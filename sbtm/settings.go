@@ -7,6 +7,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
@@ -15,7 +16,8 @@ import (
 
 // Settings control a run. Nil, and the zero value of each field, ask for the default.
 type Settings struct {
-	// Samples is the number of samples. Zero means 10 000.
+	// Samples is the number of samples. Zero means 10 000, all those of a start from Samples,
+	// or fewer for a Gaussian that stays one in over ten variables.
 	Samples int
 	// Seed chooses the starting samples and the SDE's noise.
 	Seed uint64
@@ -40,7 +42,8 @@ type Settings struct {
 	// Features is about how many nonlinear features the score has, at most 2000. Zero means about 100,
 	// fewer if there are few samples, or none for a linear system.
 	Features int
-	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5.
+	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5,
+	// and twice that for the mirror pairs of an Odd system.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
 	Ridge float64
 
@@ -130,14 +133,18 @@ func (s Settings) validate(dynamics Dynamics) error {
 
 // withDefaults fills in the zero fields that the run will use, and clears those it will not.
 func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, linear bool) Settings {
-	s.Samples = cmp.Or(s.Samples, 10_000)
+	s.Samples = cmp.Or(s.Samples, defaultSamples(p, linear && dynamics == Flow))
 	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
 	if s.Adam != nil && s.Tolerance == 0 && s.Rule == 0 {
 		if s.Rule = Euler; !s.fixedSteps() {
 			s.Step = (p.T - p.T0) / adamSteps
 		}
 	}
-	s.Ridge = cmp.Or(s.Ridge, max(1/float64(s.Samples), 1e-5))
+	independent := float64(s.Samples)
+	if model.Odd {
+		independent /= 2
+	}
+	s.Ridge = cmp.Or(s.Ridge, max(1/independent, 1e-5))
 	if s.Features == 0 && !linear {
 		s.Features = model.DefaultFeatures(s.Samples)
 	}
@@ -150,6 +157,17 @@ func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, 
 		s.Tolerance = cmp.Or(s.Tolerance, tolerance)
 	}
 	return s
+}
+
+// defaultSamples returns fewer if they are to have their exact moments anyway, in many variables.
+func defaultSamples(p Problem, exact bool) int {
+	if given, ok := p.Start.law.(law.Samples); ok {
+		return given.Rows.RawMatrix().Rows
+	}
+	if dim := p.System.Dim; exact {
+		return min(10_000, max(4*dim, 100_000/dim))
+	}
+	return 10_000
 }
 
 // defaultStepping returns an adaptive rule and tolerance that suit the dynamics and the score.

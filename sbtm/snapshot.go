@@ -15,7 +15,7 @@ import (
 // Snapshot is the state at one time. What is undefined is NaN: the SDE gives samples and nothing else.
 type Snapshot struct {
 	Time float64
-	// Entropy is H = −E[log ρ].
+	// Entropy is H = −E[log ρ]. It needs the starting density.
 	Entropy float64
 	// EntropyRate is dH/dt = E[∇·v], for the velocity v of the flow. It is zero in a steady state.
 	EntropyRate float64
@@ -74,7 +74,7 @@ func (s Snapshot) Expect(f func(x []float64) float64) float64 {
 
 // observe copies a state to the host. If mirrored, it stands for itself and its mirror image.
 func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, settings Settings, mirrored bool) (Snapshot, error) {
-	samples, logDensity := engine.Download(state.Y)
+	samples, logDensity := engine.Positions(state.Y)
 	s := bare(state.Time, samples)
 	if dynamics == SDE {
 		return s, nil
@@ -84,7 +84,7 @@ func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, settings 
 	}
 	velocity, compression := engine.Download(state.Rate)
 	s.logDensity, s.Entropy, s.EntropyRate = logDensity, -stat.Mean(logDensity, nil), -stat.Mean(compression, nil)
-	if !linalg.Finite(s.Entropy, s.EntropyRate) {
+	if math.IsInf(s.Entropy, 0) || !linalg.Finite(s.EntropyRate) {
 		return Snapshot{}, flow.ErrNotFinite
 	}
 	if dynamics != Flow {

@@ -3,10 +3,14 @@ package sbtm
 import (
 	"context"
 	"fmt"
+	"sync"
 	"time"
+
+	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -57,7 +61,10 @@ type job struct {
 	dynamics Dynamics
 	settings Settings
 	model    score.Model
-	linear   bool
+	origin   origin
+	first    func() (*mat.Dense, error) // draws the starting samples, once
+	linear   bool                       // the density stays Gaussian
+	widened  bool                       // the start was a Point
 	stops    []stop
 	backend  *backend.Backend
 	warnings []string
@@ -74,15 +81,26 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	if err := settings.validate(dynamics); err != nil {
 		return job{}, err
 	}
-	j = job{problem: problem, dynamics: dynamics, model: problem.model(), began: time.Now()}
-	if j.settings, err = settings.withMethod(j.model, dynamics); err != nil {
-		return job{}, err
-	}
-	j.model.Odd = j.model.Odd && dynamics == Flow && j.settings.Network == nil
+	j = job{problem: problem, dynamics: dynamics, began: time.Now()}
 	if j.backend, err = backend.Open(ctx); err != nil {
 		return job{}, err
 	}
-	j.linear = problem.System.equation().Linear(j.backend.Backend)
+	if point := problem.Start.point; point != nil {
+		if j.problem.Start = j.widen(point); j.problem.Start.err != nil {
+			return job{}, j.problem.Start.err
+		}
+		j.widened, problem = true, j.problem
+	}
+	j.model = problem.model()
+	if j.origin, err = newOrigin(problem.Start.law, j.model.Axes); err != nil {
+		return job{}, err
+	}
+	if j.settings, err = settings.withMethod(problem, j.model, dynamics); err != nil {
+		return job{}, err
+	}
+	j.model.Odd = j.model.Odd && dynamics == Flow && j.settings.Network == nil
+	_, gaussian := problem.Start.law.(*law.Gaussian)
+	j.linear = gaussian && problem.System.equation(j.model.Axes).CountMeans(j.backend.Backend).Linear(j.backend.Backend)
 	j.settings = j.settings.withDefaults(problem, j.model, dynamics, j.linear)
 	if j.stops, err = j.settings.schedule(problem); err != nil {
 		return job{}, err
@@ -90,10 +108,11 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	j.model.Features = j.settings.Features
 	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
 	j.model.Single = (j.model.Features > 0 || j.settings.Network != nil) && !j.backend.OnGPU()
+	j.first = sync.OnceValues(func() (*mat.Dense, error) { return j.origin.first(j.settings.Samples, j.settings.Seed, j.model) })
 	j.warnings = append(j.warnings, j.backend.Warnings...)
 	if problem.System.Bodies > j.model.Bodies && j.model.Features > 0 {
-		j.warnings = append(j.warnings, "the start tells the bodies apart, so the score has general features, which resolve their "+
-			"interactions poorly; start all bodies alike, or compare the moments with those of Simulate")
+		j.warnings = append(j.warnings, "the start, the noise or the axes keep the bodies apart, so the score has general features, which resolve their "+
+			"interactions poorly; start all bodies from one Gaussian, or compare with the SDE by Run.Check")
 	}
 	if n := j.settings.Samples; j.model.Features > 0 && n*j.model.Bodies < fewSamples {
 		j.warnings = append(j.warnings, fmt.Sprintf("%d samples are few for a nonlinear score, so the entropy may drift although the moments "+

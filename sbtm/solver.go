@@ -10,6 +10,8 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Solver is a run in progress, for callers who drive the steps themselves. It is not safe for concurrent use.
@@ -24,6 +26,7 @@ type Solver struct {
 	sde       *flow.March   // for TrainOnSDE
 	training  []float64     // for Global
 	marks     fingerprint
+	health    health
 	closed    *Run // the result, once the device is released
 }
 
@@ -41,7 +44,6 @@ func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Sol
 func (j job) start(ctx context.Context) (solver *Solver, err error) {
 	s := &Solver{job: j, mirrored: j.model.Odd && j.settings.Samples%2 == 0}
 	j.report(Progress{Time: j.problem.T0})
-	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(), j.model, j.settings.neural(j.model))
 	defer func() {
 		if solver == nil {
 			s.release()
@@ -49,14 +51,11 @@ func (j job) start(ctx context.Context) (solver *Solver, err error) {
 		}
 	}()
 	n, dim := j.settings.Samples, j.model.Dim
-	if size := j.model.Size(); j.model.Features > 0 && n*j.model.Bodies < 2*size {
-		return nil, fmt.Errorf("too few samples: %d cannot fit %d features; raise Settings.Samples to %d at the very least, or lower Settings.Features",
-			n, size, (2*size+j.model.Bodies-1)/j.model.Bodies)
-	}
-	x, logDensity, err := j.problem.Start.draw(n, j.settings.Seed, j.model)
+	x, logDensity, err := s.place()
 	if err != nil {
 		return nil, err
 	}
+	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(s.model.Axes), s.model, j.settings.neural(s.model))
 	if s.mirrored {
 		n /= 2
 	}
@@ -78,8 +77,35 @@ func (j job) start(ctx context.Context) (solver *Solver, err error) {
 	return s, nil
 }
 
+// place returns the starting samples and their log-densities, and completes the model's axes.
+func (s *Solver) place() (*mat.Dense, []float64, error) {
+	n, bodies := s.settings.Samples, s.model.Bodies
+	if size := s.model.Size(); s.model.Features > 0 && n*bodies < 2*size {
+		return nil, nil, fmt.Errorf("too few samples: %d cannot fit %d features; raise Settings.Samples to %d at the very least, or lower Settings.Features",
+			n, size, (2*size+bodies-1)/bodies)
+	}
+	x, err := s.first()
+	if err != nil {
+		return nil, nil, err
+	}
+	_, formula := s.origin.source.(law.Formula)
+	switch mirrored := s.origin.fold(x); {
+	case mirrored > 0 && !formula:
+		return nil, nil, fmt.Errorf("%.2g%% of the starting samples lie beyond a wall; mend them, or move the wall", 100*mirrored)
+	case mirrored > 0.01 && !s.widened:
+		s.warnings = append(slices.Clip(s.warnings), fmt.Sprintf("%.2g%% of the start lay beyond a wall, and was mirrored back; "+
+			"choose a start between the walls if that is not what you meant", 100*mirrored))
+	}
+	logDensity := s.origin.folded.LogDensity(x)
+	if law.Known(s.origin.source) && !linalg.Finite(logDensity...) {
+		return nil, nil, errors.New("the start's log-density is NaN or infinite at one of its own samples; make the two agree")
+	}
+	s.model.Axes = s.withNaturalEnds(x)
+	return x, logDensity, checkSpread(x, bodies)
+}
+
 func (s *Solver) stepper(ctx context.Context, y func() device.Array) (_ flow.Stepper, err error) {
-	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule]}
+	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule], Stabilise: s.settings.Adam == nil && !s.settings.TrainOnSDE}
 	switch s.dynamics {
 	case SDE:
 		return flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), nil
@@ -138,6 +164,7 @@ func (s *Solver) record(snapshot bool) error {
 	now, mark, err := s.observe()
 	if err == nil {
 		s.snapshots, s.marks = append(s.snapshots, now), append(s.marks, mark)
+		s.inspect()
 	}
 	return err
 }
@@ -147,7 +174,7 @@ func (s *Solver) observe() (now Snapshot, mark []float64, err error) {
 	if now, err = observe(s.engine, s.march.State, s.dynamics, s.settings, s.mirrored); err != nil {
 		return Snapshot{}, nil, err
 	}
-	mark, err = markOf(s.engine, now, s.march.Drifts)
+	mark, err = markOf(s.engine, s.march.Now, now.Samples, s.march.Drifts)
 	return now, mark, err
 }
 
@@ -160,9 +187,10 @@ func (s *Solver) Run() *Run {
 	settings.Progress = nil
 	run := &Run{
 		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Steps: s.march.Steps, Warnings: s.allWarnings(),
-		Training: slices.Clone(s.training), Updates: len(s.training), start: s.problem.Start, network: s.engine.Network,
+		Training: slices.Clone(s.training), Updates: len(s.training), origin: s.origin, network: s.engine.Network,
 		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clone(s.fits.Fits), marks: slices.Clip(s.marks), system: &s.problem.System,
 	}
+	run.label(s.problem.System)
 	if s.trainer != nil {
 		run.Updates = s.trainer.Updates
 	}
@@ -174,7 +202,9 @@ func (s *Solver) Run() *Run {
 	return run
 }
 
-func (s *Solver) allWarnings() []string { return slices.Concat(s.warnings, s.trainingWarnings()) }
+func (s *Solver) allWarnings() []string {
+	return slices.Concat(s.warnings, s.trainingWarnings(), s.healthWarnings())
+}
 
 // Close releases the solver's device memory. Its runs stay usable.
 func (s *Solver) Close() {
@@ -189,5 +219,7 @@ func (s *Solver) release() {
 		}
 	}
 	s.trainer.Free()
-	s.engine.Close()
+	if s.engine != nil {
+		s.engine.Close()
+	}
 }

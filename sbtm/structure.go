@@ -16,6 +16,7 @@ import (
 type claims struct {
 	engine      *flow.Engine
 	derivatives bool // whether the run uses the divergence
+	late        bool // whether the time is past the start
 	x           *mat.Dense
 	deviation   []float64
 	tolerance   float64 // relative
@@ -23,56 +24,59 @@ type claims struct {
 
 // checkClaims tests the system on x at the start, and at a time that is unlikely to be special.
 func checkClaims(engine *flow.Engine, p Problem, x *mat.Dense, derivatives, linear bool) error {
-	c := claims{engine: engine, derivatives: derivatives, x: x, deviation: linalg.Deviations(p.Start.covariance), tolerance: 1e-8}
+	mean, covariance := linalg.Moments(x)
+	c := claims{engine: engine, derivatives: derivatives, x: x, deviation: linalg.Deviations(covariance), tolerance: 1e-8}
 	for a, deviation := range c.deviation {
-		c.tolerance = max(c.tolerance, 1e-13*math.Abs(p.Start.mean[a])/deviation)
+		c.tolerance = max(c.tolerance, 1e-13*math.Abs(mean[a])/deviation)
 	}
 	later := p.T0 + (p.T-p.T0)/math.E
 	for _, t := range []float64{p.T0, later} {
-		drift, divergence := engine.Probe(t, x, derivatives)
+		now := engine.InstantOf(t, x)
+		c.late = t == later
+		drift, divergence := engine.Probe(now, x, derivatives)
 		if !linalg.Finite(drift.RawMatrix().Data...) || !linalg.Finite(divergence...) {
-			if t == later { // the samples may be elsewhere by then
+			if c.late { // the samples may be elsewhere by then
 				continue
 			}
 			return fmt.Errorf("System.Drift or its divergence is NaN or infinite at a starting sample, at t = %g; "+
 				"check the parameters, and that the start lies in the drift's domain", t)
 		}
-		if err := c.check(p.System, t, drift); err != nil {
+		if err := c.check(p.System, now, drift); err != nil {
 			return err
 		}
-		if derivatives && !linear && c.jumps(t, drift) {
+		if derivatives && !linear && c.jumps(now, drift) {
 			return errors.New("System.Drift jumps, which puts a delta function in the divergence; smooth the jump, as tanh(x/ε) does sign(x)")
 		}
-		if t == later && derivatives && p.System.Divergence != nil && !c.isDivergence(t, drift, divergence) {
+		if c.late && derivatives && p.System.Divergence != nil && !c.isDivergence(now, drift, divergence) {
 			return errors.New("System.Divergence disagrees with finite differences of System.Drift; mend it, or leave it nil")
 		}
 	}
 	return nil
 }
 
-func (c claims) check(system System, t float64, drift *mat.Dense) error {
+func (c claims) check(system System, now flow.Instant, drift *mat.Dense) error {
 	_, dim := c.x.Dims()
 	alone := func(m *mat.Dense, i, j int) float64 { return m.At(min(i, 1), j) }
-	if !c.commutes(t, drift, alone) {
-		return errors.New("System.Drift mixes its rows; each is a separate sample, and mean-field drifts are not supported")
+	if !c.commutes(now, drift, alone) {
+		return errors.New("System.Drift mixes its rows; each is a separate sample. For a mean field, use System.Means")
 	}
 	mirror := func(m *mat.Dense, i, j int) float64 { return -m.At(i, j) }
 	odd := c.engine.Model.Odd || c.engine.Network != nil && c.engine.Network.Odd
-	if odd && !c.commutes(t, drift, mirror) {
+	if odd && !c.commutes(now, drift, mirror) {
 		return errors.New("System.Odd is set, but b(−x) is not −b(x); unset it")
 	}
-	if system.Noise != nil {
-		switch diffusion := c.engine.ProbeNoise(t, c.x); {
-		case !linalg.Finite(diffusion.RawMatrix().Data...): // the first stage reports it, unless the samples have moved on
-		case !sameColumns(c.engine.ProbeNoise(t, apply(alone, c.x)), apply(alone, diffusion), c.tolerance):
+	if system.Noise != nil { // the first stage reports one that is not finite
+		diffusion := c.engine.ProbeNoise(now, c.x)
+		if linalg.Finite(diffusion.RawMatrix().Data...) && !sameColumns(c.engine.ProbeNoise(now, apply(alone, c.x)), apply(alone, diffusion), c.tolerance) {
 			return errors.New("System.Noise mixes its rows; each is a separate sample")
-		case odd && !sameColumns(c.engine.ProbeNoise(t, apply(mirror, c.x)), diffusion, c.tolerance):
-			return errors.New("System.Odd is set, but the noise at −x is not as strong as at x; unset it")
 		}
 	}
+	if err := c.checkAxes(system, now); err != nil {
+		return err
+	}
 	if n := c.engine.Network; n != nil && n.Graph != nil {
-		s := c.engine.ProbeNetwork(t, c.x)
-		if linalg.Finite(s.RawMatrix().Data...) && !sameColumns(c.engine.ProbeNetwork(t, apply(alone, c.x)), apply(alone, s), c.tolerance) {
+		s := c.engine.ProbeNetwork(now, c.x)
+		if linalg.Finite(s.RawMatrix().Data...) && !sameColumns(c.engine.ProbeNetwork(now, apply(alone, c.x)), apply(alone, s), c.tolerance) {
 			return errors.New("Network.Graph mixes its rows; each is a separate sample")
 		}
 	}
@@ -85,7 +89,7 @@ func (c claims) check(system System, t float64, drift *mat.Dense) error {
 			}
 			return m.At(i, j)
 		}
-		if !c.commutes(t, drift, rotate) || !c.commutes(t, drift, swap) {
+		if !c.commutes(now, drift, rotate) || !c.commutes(now, drift, swap) {
 			return errors.New("System.Bodies is set, but the drift tells the bodies apart; lay them out as x₁, y₁, x₂, y₂, …, or unset it")
 		}
 	}
@@ -93,8 +97,8 @@ func (c claims) check(system System, t float64, drift *mat.Dense) error {
 }
 
 // commutes reports whether b(Tx) = T b(x), for the map T whose entries transform gives.
-func (c claims) commutes(t float64, drift *mat.Dense, transform func(m *mat.Dense, i, j int) float64) bool {
-	got, _ := c.engine.Probe(t, apply(transform, c.x), c.derivatives)
+func (c claims) commutes(now flow.Instant, drift *mat.Dense, transform func(m *mat.Dense, i, j int) float64) bool {
+	got, _ := c.engine.Probe(now, apply(transform, c.x), c.derivatives)
 	return sameColumns(got, apply(transform, drift), c.tolerance)
 }
 
@@ -118,7 +122,7 @@ func sameColumns(a, b *mat.Dense, tolerance float64) bool {
 
 // jumps looks for a discontinuity between each sample and the next. It halves the segment again and again,
 // keeping the half over which the drift changes more. Only a jump survives that.
-func (c claims) jumps(t float64, drift *mat.Dense) bool {
+func (c claims) jumps(now flow.Instant, drift *mat.Dense) bool {
 	n, dim := c.x.Dims()
 	scale := make([]float64, dim)
 	for a := range scale {
@@ -140,7 +144,7 @@ func (c claims) jumps(t float64, drift *mat.Dense) bool {
 	for range 32 {
 		middle.Add(ends[0], ends[1])
 		middle.Scale(0.5, &middle)
-		b, _ := c.engine.Probe(t, &middle, true)
+		b, _ := c.engine.Probe(now, &middle, true)
 		for i := range n {
 			end := 0
 			if change(drifts[0].RawRowView(i), b.RawRowView(i)) > change(b.RawRowView(i), drifts[1].RawRowView(i)) {
@@ -159,7 +163,7 @@ func (c claims) jumps(t float64, drift *mat.Dense) bool {
 }
 
 // isDivergence compares divergence with central differences of the drift, at the first few samples.
-func (c claims) isDivergence(t float64, drift *mat.Dense, divergence []float64) bool {
+func (c claims) isDivergence(now flow.Instant, drift *mat.Dense, divergence []float64) bool {
 	n, dim := c.x.Dims()
 	tested := min(n, 8)
 	nudged := mat.NewDense((2*tested*dim+n-1)/n*n, dim, nil) // rows come in pairs, left and right; probes have n rows
@@ -171,7 +175,7 @@ func (c claims) isDivergence(t float64, drift *mat.Dense, divergence []float64) 
 	}
 	drifts := mat.NewDense(rows, dim, nil)
 	for first := 0; first < rows; first += n {
-		b, _ := c.engine.Probe(t, nudged.Slice(first, first+n, 0, dim), true)
+		b, _ := c.engine.Probe(now, nudged.Slice(first, first+n, 0, dim), true)
 		drifts.Slice(first, first+n, 0, dim).(*mat.Dense).Copy(b)
 	}
 	differences, allowed := make([]float64, tested), 0.0

@@ -10,12 +10,14 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // System is the Itô equation dX = b(t, X) dt + σ dW, written as GoMLX graph functions in float64.
 // In all of them t is a scalar and x is [m, Dim], a row per sample.
 //
-// Bodies and Odd state structure that the score model exploits. They are checked on the starting samples.
+// Bodies and Odd state structure that the score model exploits. They are checked on the starting samples,
+// and used only with a Gaussian start, open axes and a Diffusion; Odd also only without Means.
 // A drift that is affine in x is recognised from its graph, and gets the exact score of a Gaussian.
 type System struct {
 	// Dim is the number of variables, at most 1000.
@@ -25,16 +27,38 @@ type System struct {
 	// Diffusion returns D = σσᵀ/2 as a scalar, a diagonal [Dim] or a matrix [Dim, Dim]. It may be singular.
 	Diffusion Diffusion
 	// Noise takes the place of Diffusion if σ depends on the state, for up to 64 variables and noises. It returns σ as
-	// [m, Dim, noises]. Drift stays the Itô drift: the solver accounts for ∇·D. Bodies does not apply.
+	// [m, Dim, noises]. Drift stays the Itô drift: the solver accounts for ∇·D.
 	Noise func(t, x *graph.Node) *graph.Node
 	// Divergence returns ∇·b as [m]. If nil, it comes from Drift by differentiation, in Dim passes.
 	Divergence func(t, x *graph.Node) *graph.Node
+	// Means, if not nil, gives the system a mean field. It returns functions of the state as [m, count].
+	// Their expectations follow the variables in each row of the x that Drift, Noise and Divergence get.
+	Means func(t, x *graph.Node) *graph.Node
+	// Axes, if not nil, has one for each variable: Periodic, Reflecting, or the zero value for the whole line.
+	Axes []Axis
+
+	// Names, if not nil, label the variables in summaries and figures, and match the columns of physics.ReadSamples.
+	Names []string
+	// Text and LaTeX are the equations as physics.Parse reads and shows them. A run keeps the Text.
+	Text, LaTeX string
 
 	// Bodies, if above one, says that the variables are those of so many identical bodies, laid out
 	// x₁, y₁, x₂, y₂, …, each with its own noise. It is used if the start treats the bodies alike too.
 	Bodies int
-	// Odd says that b(t, −x) = −b(t, x), and that D is even. It is used if the start is centred on the origin.
+	// Odd says that b(t, −x) = −b(t, x). It is used if the start is centred on the origin.
 	Odd bool
+}
+
+// Axis is the range of a variable.
+type Axis = score.Axis
+
+// Periodic returns a ring, on which low and high are one point. Drift and noise must agree there.
+func Periodic(low, high float64) Axis { return Axis{Boundary: score.Periodic, Low: low, High: high} }
+
+// Reflecting returns an axis between two walls that no probability crosses. One of them may be infinite.
+// The variable needs a noise of its own.
+func Reflecting(low, high float64) Axis {
+	return Axis{Boundary: score.Reflecting, Low: low, High: high}
 }
 
 // Diffusion gives the diffusion at time t; see System.
@@ -85,16 +109,42 @@ func (s System) validate() error {
 		return errors.New("System.Drift is nil; give the drift as a graph function")
 	case s.Diffusion == nil && s.Noise == nil:
 		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1), or give System.Noise")
-	case s.Noise != nil && (s.Diffusion != nil || s.Bodies > 1):
-		return errors.New("System.Noise is set with Diffusion or Bodies, which are for noise that does not depend on the state; unset them, or it")
+	case s.Noise != nil && s.Diffusion != nil:
+		return errors.New("System.Noise is set with System.Diffusion; give only one of them")
 	case s.Noise != nil && s.Dim > flow.MaxNoiseDim:
 		return fmt.Errorf("System.Noise allows %d variables, not %d; use Diffusion if the noise does not depend on the state", flow.MaxNoiseDim, s.Dim)
 	case s.Bodies < 0 || s.Bodies > 0 && s.Dim%s.Bodies != 0:
 		return fmt.Errorf("System.Bodies is %d; it must divide the %d variables, or be zero", s.Bodies, s.Dim)
+	case s.Names != nil && len(s.Names) != s.Dim || s.Axes != nil && len(s.Axes) != s.Dim:
+		return fmt.Errorf("System has %d Names and %d Axes; give one for each of the %d variables, or none", len(s.Names), len(s.Axes), s.Dim)
+	case s.axes() != nil && s.Dim > flow.MaxNoiseDim:
+		return fmt.Errorf("System.Axes allows %d variables, not %d; use fewer", flow.MaxNoiseDim, s.Dim)
+	}
+	for a, axis := range s.Axes {
+		if !axis.Valid() || axis.Boundary == score.Natural {
+			return fmt.Errorf("the axis of %s runs from %g to %g; make it by Periodic or Reflecting, with a lower and a higher end", s.name(a), axis.Low, axis.High)
+		}
 	}
 	return nil
 }
 
-func (s System) equation() flow.Equation {
-	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion, Noise: s.Noise}
+// axes returns nil if all are open.
+func (s System) axes() []Axis {
+	if !slices.ContainsFunc(s.Axes, func(a Axis) bool { return a != Axis{} }) {
+		return nil
+	}
+	return slices.Clone(s.Axes)
+}
+
+// name returns that of a variable, by default x1, x2, ….
+func (s System) name(a int) string {
+	if s.Names == nil {
+		return fmt.Sprint("x", a+1)
+	}
+	return s.Names[a]
+}
+
+// equation returns the system on the given axes: its own, with any natural ends.
+func (s System) equation(axes []Axis) flow.Equation {
+	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion, Noise: s.Noise, Means: s.Means, Axes: axes}
 }

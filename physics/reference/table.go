@@ -40,7 +40,7 @@ func (t Table) Cells() [][]string {
 		if c.Passed() {
 			result = "ok"
 		}
-		cells = append(cells, []string{c.Name, fmt.Sprintf("%.3g", c.Value), fmt.Sprintf("%g", c.Want), fmt.Sprintf("%g", c.Tolerance), result})
+		cells = append(cells, []string{c.Name, fmt.Sprintf("%.5g", c.Value), fmt.Sprintf("%.6g", c.Want), fmt.Sprintf("%.2g", c.Tolerance), result})
 	}
 	return cells
 }

@@ -3,6 +3,7 @@ package score
 import (
 	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/blas/blas64"
 	"gonum.org/v1/gonum/lapack/lapack64"
@@ -21,10 +22,20 @@ func (m Model) floor() float64 {
 
 // Solve returns the coefficients that minimise the loss, given Sums added over n points.
 // Each nonlinear feature is penalised by ridge times its own mean square.
-func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
-	k, exact, sides := m.basis().counts()
+// It reports whether rounding errors in the sums outweighed that.
+func (m Model) Solve(sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
+	if m.FitsFlux() {
+		return general{m}.solve(sums, n, ridge)
+	}
+	k, exact, _ := m.basis().counts()
+	return m.solveNormal(sums, k, exact, n, ridge)
+}
+
+// solveNormal solves for k features, of which the first few are exact. The sums are A [k, k], then c [k, sides].
+func (m Model) solveNormal(sums []float64, k, exact, n int, ridge float64) (theta []float64, rounded bool, err error) {
+	sides := len(sums)/k - k
 	if !linalg.Finite(sums...) {
-		return nil, errors.New("the features are not finite")
+		return nil, false, errors.New("the features are not finite")
 	}
 	// Scale the features to unit norm, so that the ridge and the rounding error are alike for all.
 	scale := make([]float64, k)
@@ -42,13 +53,13 @@ func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
 		return mat.NewSymDense(k, a)
 	}
 	factor, ok := m.factorize(gram(), exact, ridge)
-	if !ok {
+	if rounded = !ok; rounded {
 		factor, ok = m.factorize(nearestPositive(gram()), exact, ridge)
 	}
 	if !ok {
-		return nil, errors.New("the fit's equations are singular")
+		return nil, false, errors.New("the fit's equations are singular")
 	}
-	theta := make([]float64, k*sides)
+	theta = make([]float64, k*sides)
 	for i := range theta {
 		theta[i] = -sums[k*k+i] * scale[i/sides]
 	}
@@ -56,7 +67,7 @@ func (m Model) Solve(sums []float64, n int, ridge float64) ([]float64, error) {
 	for i := range theta {
 		theta[i] *= scale[i/sides]
 	}
-	return theta, nil
+	return theta, rounded, nil
 }
 
 // factorize overwrites a with the Cholesky factor of a plus the ridge.
@@ -66,6 +77,8 @@ func (m Model) factorize(a *mat.SymDense, exact int, ridge float64) (blas64.Tria
 		raw.Data[i*raw.Stride+i] += m.floor()
 		if i >= exact {
 			raw.Data[i*raw.Stride+i] += ridge
+		} else if m.Single && slices.ContainsFunc(m.Axes, func(a Axis) bool { return a.Boundary == Periodic }) {
+			raw.Data[i*raw.Stride+i] += 1e-6 // on a short arc, the cosine and sine are almost one feature
 		}
 	}
 	return lapack64.Potrf(raw)

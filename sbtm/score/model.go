@@ -8,7 +8,6 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
@@ -34,9 +33,23 @@ type Model struct {
 	Features int
 	// Single computes features and their products in float32, which is twice as fast or more.
 	Single bool
-	// Varying says that D depends on the state. The flux Ds + ∇·D = ∇·(Dρ)/ρ is then fitted beside the score, on the same
-	// features. It needs no derivative of D, and is smooth where the score is not, as at an edge where D vanishes.
+	// Varying says that D depends on the state.
 	Varying bool
+	// Axes has one for each variable, or is nil if all are open.
+	Axes []Axis
+}
+
+// FitsFlux reports whether the flux is fitted beside the score, rather than taken as Ds. Such a model is neither Odd nor for Bodies.
+func (m Model) FitsFlux() bool { return m.Varying || m.Axes != nil }
+
+// Affine reports whether AffineSums stands in for Sums. Flux then needs only the X of its points.
+func (m Model) Affine() bool { return m.Features == 0 && !m.FitsFlux() }
+
+func (m Model) axis(a int) Axis {
+	if m.Axes == nil {
+		return Axis{}
+	}
+	return m.Axes[a]
 }
 
 // Cloud describes the samples at one time. With identical bodies it describes one body, pooled over all.
@@ -48,15 +61,16 @@ type Cloud struct {
 	DriftDeviation  []float64
 	DriftCovariance *mat.Dense    // of the drift with the position
 	Diffusion       *mat.SymDense // its mean, if it varies
+	Samples         *mat.Dense    // a fixed subset, a row each; unless the model is Affine or for Bodies
 }
 
-// Points are m points with the drift at each, all in float64. Without nonlinear features, Flux needs only X.
+// Points are m points with the drift at each, all in float64.
 type Points struct {
 	X          *graph.Node // [Dim, m]
 	Drift      *graph.Node // [Dim, m]
 	Divergence *graph.Node // [m], of the drift
 	Jacobian   *graph.Node // [Dim, Dim, m], ∂bₖ/∂xₐ at [k, a]; only if UsesJacobian
-	Diffusion  *graph.Node // [Dim, Dim, m]; only for the Sums of a Varying model
+	Diffusion  *graph.Node // [Dim, Dim, m or 1]; only for Sums, if FitsFlux
 }
 
 // basis is one kind of features. Its graphs get z = W(x − mean) as [q, Bodies·m], with q = Dim/Bodies.
@@ -94,7 +108,9 @@ func (m Model) basis() basis {
 }
 
 // UsesJacobian reports whether the graphs need Points.Jacobian.
-func (m Model) UsesJacobian() bool { return m.Bodies == 1 && m.Features > 0 && m.Dim <= maxJacobianDim }
+func (m Model) UsesJacobian() bool {
+	return m.Bodies == 1 && m.Features > 0 && m.Dim <= maxJacobianDim || slices.ContainsFunc(m.Axes, Axis.Walled)
+}
 
 // DefaultFeatures is a good value of Features for n samples. With many fewer the samples clump and the entropy
 // falls; with many more the fit follows their noise and it creeps up.
@@ -102,7 +118,7 @@ func (m Model) DefaultFeatures(n int) int {
 	if m.Bodies > 1 {
 		return max(1, min(48*m.Dim/m.Bodies, 256, n*m.Bodies/8))
 	}
-	features := max(1, min(max(64, n/40), 128, n/4))
+	features := max(1, min(max(64, n/40), 64*min(m.Dim, 4), n/4))
 	if m.Odd { // each feature is a unit and its mirror image
 		return (features + 1) / 2
 	}
@@ -111,19 +127,29 @@ func (m Model) DefaultFeatures(n int) int {
 
 // Size is the number of features.
 func (m Model) Size() int {
+	if m.FitsFlux() {
+		features, _ := general{m}.counts()
+		return features
+	}
 	features, _, _ := m.basis().counts()
 	return features
 }
 
 // Lengths returns those of the results of Frame and Solve.
 func (m Model) Lengths() (frame, theta int) {
+	if m.FitsFlux() {
+		return general{m}.lengths()
+	}
 	b, q := m.basis(), m.Dim/m.Bodies
 	features, _, sides := b.counts()
 	return q + q*q + b.frameLength(), features * sides
 }
 
-// Frame returns the parameters that place the features on the cloud. They begin with the cloud's mean.
+// Frame returns the parameters that place the features on the cloud. They begin with the mean of its open variables.
 func (m Model) Frame(cloud Cloud) ([]float64, error) {
+	if m.FitsFlux() {
+		return general{m}.frame(cloud)
+	}
 	whitening, err := linalg.NewRoot(cloud.Covariance)
 	if err != nil || whitening.Singular {
 		return nil, errCollapsed
@@ -155,6 +181,9 @@ func (m Model) views(frame *graph.Node, p Points) []view {
 
 // Sums returns the points' contribution to A and c, as one float64 vector. Add those of all blocks for Solve.
 func (m Model) Sums(frame *graph.Node, p Points) *graph.Node {
+	if m.FitsFlux() {
+		return general{m}.sums(frame, p)
+	}
 	b, views := m.basis(), m.views(frame, p)
 	features, divergence := b.design(views[0])
 	if m.Odd { // φ(x) − φ(−x): the even features vanish
@@ -170,7 +199,7 @@ func (m Model) Sums(frame *graph.Node, p Points) *graph.Node {
 	return device.Pack(widen(graph.Einsum("kr,lr->kl", design, design)), graph.Concatenate(divergence, 0))
 }
 
-// AffineSums stands in for Sums if there are no nonlinear features: A and c then depend only on the cloud's moments.
+// AffineSums stands in for Sums in an Affine model: A and c then depend only on the cloud's moments.
 // It gives them for one point.
 func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
 	q := m.Dim / m.Bodies
@@ -178,26 +207,19 @@ func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
 }
 
 // Flux returns the score s [Dim, m], the flux u = Ds + ∇·D that the flow takes from the Itô drift, and ∇·u [m].
-// It needs coefficients from Solve, and one body's diffusion matrix unless the model is Varying.
+// It needs coefficients from Solve, and one body's diffusion matrix unless the model FitsFlux.
 // For identical bodies, D must be the one the frame was made with, and s is known only where D acts.
 func (m Model) Flux(frame, theta, diffusion *graph.Node, p Points) (score, flux, divergence *graph.Node) {
-	b, views := m.basis(), m.views(frame, p)
-	evaluate := func(theta, diffusion *graph.Node) (field, divergence *graph.Node) {
-		field, divergence = b.evaluate(views[0], theta, diffusion)
-		if m.Odd {
-			mirrorField, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
-			return graph.Sub(field, mirrorField), graph.Add(divergence, mirrorDivergence)
-		}
-		return field, divergence
+	if m.FitsFlux() {
+		return general{m}.flux(frame, theta, p)
 	}
+	b, views := m.basis(), m.views(frame, p)
 	features, _, sides := b.counts()
 	theta = graph.Reshape(theta, features, sides)
-	if m.Varying {
-		halves, identity := graph.Split(theta, 1, 2), derive.Selection(theta, m.Dim, nil)
-		score, _ = evaluate(halves[0], identity)
-		flux, divergence = evaluate(halves[1], identity)
-		return score, flux, divergence
+	score, divergence = b.evaluate(views[0], theta, diffusion)
+	if m.Odd {
+		mirrorScore, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
+		score, divergence = graph.Sub(score, mirrorScore), graph.Add(divergence, mirrorDivergence)
 	}
-	score, divergence = evaluate(theta, diffusion)
 	return score, device.Unpool(graph.MatMul(diffusion, device.Pool(score, m.Bodies)), m.Bodies), divergence
 }

@@ -36,6 +36,7 @@ func newTrial(t *testing.T, m Model) trial {
 	}
 	c := trial{Model: m, x: mat.NewDense(n, m.Dim, normals(n*m.Dim))}
 	c.cloud.Mean, c.cloud.Covariance = linalg.Moments(mat.NewDense(n*m.Bodies, q, c.x.RawMatrix().Data))
+	c.cloud.Samples = c.x
 	centroids := mat.NewDense(n, q, nil)
 	for i := range n * m.Dim {
 		centroids.RawRowView(i / m.Dim)[i%q] += c.x.RawMatrix().Data[i] / float64(m.Bodies)
@@ -150,8 +151,8 @@ func TestAffineSumsMatchTheGraph(t *testing.T) {
 func TestSolveSurvivesAnIndefiniteGramMatrix(t *testing.T) {
 	m := Model{Dim: 1, Bodies: 1, Features: 1}
 	const over = 1 + 1e-5
-	theta, err := m.Solve([]float64{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, over, 0, 0, over, 1 /* c: */, 0, 1, 2, 2}, 1, 1e-6)
-	if err != nil || !floats.EqualApprox(theta, []float64{0, -1, -1, -1}, 1e-4) {
+	theta, rounded, err := m.Solve([]float64{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, over, 0, 0, over, 1 /* c: */, 0, 1, 2, 2}, 1, 1e-6)
+	if err != nil || !rounded || !floats.EqualApprox(theta, []float64{0, -1, -1, -1}, 1e-4) {
 		t.Errorf("θ = %v, %v", theta, err)
 	}
 }

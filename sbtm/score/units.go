@@ -1,10 +1,16 @@
 package score
 
 import (
+	"cmp"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // spreadUnits places count units tanh(w·z + c) in dim whitened dimensions. Each is a soft step across a plane:
@@ -33,4 +39,69 @@ func spreadUnits(count, dim int, sharpness float64, odd bool) (weights [][]float
 		weights, offsets = append(weights, w), append(offsets, sharpness*reach*place)
 	}
 	return weights, offsets
+}
+
+// marginalCount is how many of a model's units each variable gets for itself.
+func (m Model) marginalCount() int {
+	share := 4
+	if m.Dim == 1 {
+		share = 2
+	}
+	if count := min(m.Features/(share*m.Dim), 48); count >= 4 {
+		return count
+	}
+	return 0
+}
+
+// units returns the rows (c, w) of a model's Features units tanh(c + w·z), for z = W·inputs. The inputs of some samples
+// are given less their mean, a row each, with the columns that are the variables themselves.
+//
+// Most units lie evenly across the whitened cloud. The others are steps in one variable, at its quantiles, and as sharp
+// as those are close. They so resolve narrow modes, edges and skewed tails, of which the covariance knows nothing.
+func (m Model) units(inputs *mat.Dense, plain []int, whitening linalg.Root) (rows []float64) {
+	_, dim := inputs.Dims()
+	count := m.marginalCount()
+	weights, offsets := spreadUnits(m.Features-count*len(plain), dim, 2, m.Odd)
+	for k, w := range weights {
+		rows = append(append(rows, offsets[k]), w...)
+	}
+	for _, a := range plain {
+		direction := whitening.Factor.RawRowView(a) // the variable is direction·z
+		places := quantileMeans(mat.Col(nil, a, inputs), count, m.Odd)
+		for k, place := range places {
+			below, above := place-places[max(k-1, 0)], places[min(k+1, count-1)]-place
+			below, above = cmp.Or(below, above), cmp.Or(above, below)
+			least := floats.Norm(direction, 2) / maxSharpness
+			// A normal density has gaps of 2.5/count deviations in its middle, where this gives a sharpness of 2.5.
+			sharpness := 2.5 * 2.5 / float64(count) * (1/(below+least) + 1/(above+least)) / 2
+			if m.Odd {
+				sharpness /= 2
+			}
+			rows = append(rows, -sharpness*place)
+			for _, entry := range direction {
+				rows = append(rows, sharpness*entry)
+			}
+		}
+	}
+	return rows
+}
+
+// maxSharpness, per deviation, is about what float32 resolves.
+const maxSharpness = 1e4
+
+// quantileMeans sorts values into count equal groups, and returns the mean of each. Those move more smoothly in time
+// than the quantiles do. If mirrored, it takes the values' sizes.
+func quantileMeans(values []float64, count int, mirrored bool) []float64 {
+	for i, value := range values {
+		if mirrored {
+			values[i] = math.Abs(value)
+		}
+	}
+	slices.Sort(values)
+	means := make([]float64, count)
+	for k := range means {
+		first := k * len(values) / count
+		means[k] = stat.Mean(values[first:max(first+1, (k+1)*len(values)/count)], nil)
+	}
+	return means
 }

@@ -7,6 +7,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
@@ -17,7 +18,6 @@ const maxJacobianDim = 16
 // variables is the model for a few variables. Every component of the score has its own coefficients on
 // the same scalar features g: 1, z, the standardised components of the drift, and units tanh(w·z + c).
 // D then drops out of the equations, E[g gᵀ] θ = −E[∇g], so it may be singular and the whole score is fitted.
-// The flux of a Varying model has the right-hand side −E[D∇g].
 type variables struct{ Model }
 
 // drifts is the number of drift features.
@@ -29,43 +29,43 @@ func (v variables) drifts() int {
 }
 
 func (v variables) counts() (features, exact, sides int) {
-	if sides = v.Dim; v.Varying {
-		sides *= 2
-	}
-	return 1 + v.Dim + v.drifts() + v.Features, 1 + v.Dim, sides
+	return 1 + v.Dim + v.drifts() + v.Features, 1 + v.Dim, v.Dim
 }
 
-func (v variables) frameLength() int { return 2 * v.Dim }
+func (v variables) frameLength() int { return 2*v.Dim + v.Features*(1+v.Dim) }
 
-// frame holds the mean and the inverse deviation of the drift. A component that is constant is left out.
-func (v variables) frame(cloud Cloud, _ linalg.Root) ([]float64, error) {
-	scale := make([]float64, v.Dim)
+// frame holds the driftFrame and the units.
+func (v variables) frame(cloud Cloud, whitening linalg.Root) ([]float64, error) {
+	if v.Features == 0 {
+		return driftFrame(cloud), nil
+	}
+	var centred mat.Dense
+	centred.Apply(func(_, a int, x float64) float64 { return x - cloud.Mean[a] }, cloud.Samples)
+	return slices.Concat(driftFrame(cloud), v.units(&centred, linalg.Indices(v.Dim), whitening)), nil
+}
+
+// driftFrame holds the mean and the inverse deviation of the drift. A component that is constant is left out.
+func driftFrame(cloud Cloud) []float64 {
+	scale := make([]float64, len(cloud.DriftMean))
 	for a, deviation := range cloud.DriftDeviation {
 		if deviation > 1e-9*math.Abs(cloud.DriftMean[a]) {
 			scale[a] = 1 / deviation
 		}
 	}
-	return slices.Concat(cloud.DriftMean, scale), nil
+	return slices.Concat(cloud.DriftMean, scale)
 }
 
-// affineSums has A = I, since 1 and z are orthonormal, and c = (0, W), or (0, W E[D]) for the flux.
-func (v variables) affineSums(cloud Cloud, whitening *mat.Dense, _ []float64) []float64 {
-	identity, slopes := mat.NewDiagDense(1+v.Dim, slices.Repeat([]float64{1}, 1+v.Dim)), whitening
-	if v.Varying {
-		var flux mat.Dense
-		flux.Mul(whitening, cloud.Diffusion)
-		slopes = &mat.Dense{}
-		slopes.Augment(whitening, &flux)
-	}
-	_, _, sides := v.counts()
-	return slices.Concat(linalg.Flat(identity), make([]float64, sides), linalg.Flat(slopes))
+// affineSums has A = I, since 1 and z are orthonormal, and c = (0, W).
+func (v variables) affineSums(_ Cloud, whitening *mat.Dense, _ []float64) []float64 {
+	identity := mat.NewDiagDense(1+v.Dim, slices.Repeat([]float64{1}, 1+v.Dim))
+	return slices.Concat(linalg.Flat(identity), make([]float64, v.Dim), linalg.Flat(whitening))
 }
 
-// drift returns the standardised drift [Dim, m] and its Jacobian [Dim, Dim, m].
-func (v variables) drift(at view) (value, jacobian *graph.Node) {
-	parts := device.Read(at.extra)
-	mean, scale := parts.Next(v.Dim, 1), parts.Next(v.Dim, 1)
-	return graph.Mul(graph.Sub(at.Drift, mean), scale), graph.Mul(at.Jacobian, graph.Reshape(scale, v.Dim, 1, 1))
+// standardDrift returns the standardised drift [Dim, m] and its Jacobian [Dim, Dim, m], given a reader at the driftFrame.
+func standardDrift(frame *device.Reader, p Points) (value, jacobian *graph.Node) {
+	dim := p.X.Shape().Dim(0)
+	mean, scale := frame.Next(dim, 1), frame.Next(dim, 1)
+	return graph.Mul(graph.Sub(p.Drift, mean), scale), graph.Mul(p.Jacobian, graph.Reshape(scale, dim, 1, 1))
 }
 
 // features returns g as [features, m], and the slope 1 − g² and the direction [Features, Dim] of the units,
@@ -73,61 +73,34 @@ func (v variables) drift(at view) (value, jacobian *graph.Node) {
 func (v variables) features(at view) (g, slope, direction *graph.Node) {
 	inputs := []*graph.Node{graph.OnesLike(device.Rows(at.z, 0, 1)), at.z}
 	if v.UsesJacobian() {
-		drift, _ := v.drift(at)
+		drift, _ := standardDrift(device.Read(at.extra), at.Points)
 		inputs = append(inputs, at.narrow(drift))
 	}
 	g = graph.Concatenate(inputs, 0)
 	if v.Features == 0 {
 		return g, nil, nil
 	}
-	plain := g.Shape().Dim(0)
-	weights, offsets := spreadUnits(v.Features, v.Dim, 2, v.Odd)
-	rows, isUnit := make([][]float64, plain+v.Features), make([]bool, plain+v.Features)
-	for k := range rows {
-		rows[k] = make([]float64, plain)
-		if k < plain {
-			rows[k][k] = 1
-		} else {
-			isUnit[k], rows[k][0] = true, offsets[k-plain]
-			copy(rows[k][1:], weights[k-plain])
-		}
-	}
-	linear := graph.MatMul(graph.ConstAs(g, rows), g)
+	plain, read := g.Shape().Dim(0), device.Read(at.extra)
+	read.Next(2 * v.Dim)
+	units := read.Next(v.Features, 1+v.Dim)
+	widened := graph.MatMul(units, graph.Transpose(derive.Selection(units, plain, linalg.Indices(1+v.Dim)), 0, 1)) // they ignore the drift
+	linear := graph.MatMul(at.narrow(device.Stack(derive.Selection(units, plain, nil), widened)), g)
+	isUnit := slices.Concat(make([]bool, plain), slices.Repeat([]bool{true}, v.Features))
 	g = graph.Where(graph.Const(g.Graph(), isUnit), graph.Tanh(linear), linear)
-	return g, graph.OneMinus(graph.Square(device.Rows(g, plain, len(rows)))), graph.MatMul(graph.Const(g.Graph(), weights), at.whitening)
+	return g, graph.OneMinus(graph.Square(device.Rows(g, plain, len(isUnit)))), graph.MatMul(device.Columns(units, 1, 1+v.Dim), at.whitening)
 }
 
 func (v variables) design(at view) (features, divergence []*graph.Node) {
 	g, slope, direction := v.features(at)
 	divergence = []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MulScalar(at.whitening, g.Shape().Dim(1))}
 	if v.UsesJacobian() {
-		_, jacobian := v.drift(at)
+		_, jacobian := standardDrift(device.Read(at.extra), at.Points)
 		divergence = append(divergence, graph.Reshape(sumRows(graph.Reshape(jacobian, v.Dim*v.Dim, -1)), v.Dim, v.Dim))
 	}
 	if v.Features > 0 {
 		divergence = append(divergence, graph.Mul(sumRows(slope), direction))
 	}
-	if v.Varying {
-		for i, flux := range v.fluxSums(at, slope, direction) {
-			divergence[i] = join(divergence[i], flux)
-		}
-	}
 	return []*graph.Node{g}, divergence
-}
-
-// fluxSums returns D∇g summed over the points, in the blocks of design.
-func (v variables) fluxSums(at view, slope, direction *graph.Node) []*graph.Node {
-	entries := graph.Reshape(at.Diffusion, v.Dim*v.Dim, -1)
-	sums := []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MatMul(at.whitening, graph.Reshape(sumRows(entries), v.Dim, v.Dim))}
-	if v.UsesJacobian() {
-		_, jacobian := v.drift(at)
-		sums = append(sums, graph.Einsum("kp,ap->ka", graph.Reshape(jacobian, v.Dim, -1), graph.Reshape(at.Diffusion, v.Dim, -1)))
-	}
-	if v.Features > 0 {
-		weighted := graph.Reshape(graph.Einsum("km,em->ke", widen(slope), entries), v.Features, v.Dim, v.Dim)
-		sums = append(sums, graph.ReduceSum(graph.Mul(weighted, graph.ExpandAxes(direction, 2)), 1))
-	}
-	return sums
 }
 
 func (v variables) evaluate(at view, theta, diffusion *graph.Node) (score, divergence *graph.Node) {
@@ -137,7 +110,7 @@ func (v variables) evaluate(at view, theta, diffusion *graph.Node) (score, diver
 	flux.Next(v.Dim)
 	divergence = graph.BroadcastToDims(graph.ReduceAllSum(graph.Mul(flux.Next(v.Dim, v.Dim), at.whitening)), g.Shape().Dim(1))
 	if v.UsesJacobian() {
-		_, jacobian := v.drift(at)
+		_, jacobian := standardDrift(device.Read(at.extra), at.Points)
 		divergence = graph.Add(divergence, graph.Einsum("ka,kam->m", flux.Next(v.Dim, v.Dim), jacobian))
 	}
 	if v.Features > 0 {

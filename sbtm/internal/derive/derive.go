@@ -9,6 +9,7 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Gradient returns the gradient in x of each point's values, added up.
@@ -28,7 +29,7 @@ func Divergence(field, x *graph.Node) *graph.Node {
 // Selection returns the matrix [count, len(chosen)] whose columns are the chosen unit vectors. Nil chooses all.
 func Selection(like *graph.Node, count int, chosen []int) *graph.Node {
 	if chosen == nil {
-		chosen = upTo(count)
+		chosen = linalg.Indices(count)
 	}
 	entries := make([]float64, count*len(chosen))
 	for column, row := range chosen {

@@ -6,6 +6,8 @@ import (
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"github.com/gomlx/gomlx/pkg/core/shapes"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // GoMLX differentiates a matrix product through an outer product, twelve times too slowly. It has no rule for Pad,
@@ -64,7 +66,7 @@ func (o operand) partners(other operand) (axes []int) {
 
 // productGradients writes both adjoints as products. The cotangent v has the axes [batch, left free, right free].
 func productGradients(product, v *graph.Node) []*graph.Node {
-	left, right, axes := operandOf(product, 0, "lhs"), operandOf(product, 1, "rhs"), upTo(v.Rank())
+	left, right, axes := operandOf(product, 0, "lhs"), operandOf(product, 1, "rhs"), linalg.Indices(v.Rank())
 	split := len(left.batch) + len(left.free)
 	batch, leftFree, rightFree := axes[:len(left.batch)], axes[len(left.batch):split], axes[split:]
 	return []*graph.Node{
@@ -100,13 +102,4 @@ func padGradients(pad *graph.Node, v []*graph.Node, _ shapes.Shape) []*graph.Nod
 	}
 	inner := graph.Slice(v[0], ranges...)
 	return []*graph.Node{inner, graph.Sub(graph.ReduceAllSum(v[0]), graph.ReduceAllSum(inner))}
-}
-
-// upTo returns 0, 1, …, count − 1.
-func upTo(count int) []int {
-	list := make([]int, count)
-	for i := range list {
-		list[i] = i
-	}
-	return list
 }

@@ -10,6 +10,8 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/tensors"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Array holds one tensor per block, or a single tensor that all blocks share.
@@ -71,6 +73,22 @@ func (a Array) Join() *mat.Dense {
 		first += m
 	}
 	return rows
+}
+
+// Subset copies the first columns of about count samples to the host, a row each. It always takes the same ones.
+func (a Array) Subset(count, columns int) *mat.Dense {
+	var values []float64
+	for b, block := range a {
+		m := a.BlockSamples(b)
+		tensors.MustConstFlatData(block, func(data []float64) {
+			for _, i := range linalg.Scatter(m, 1+count/len(a)) {
+				for j := range columns {
+					values = append(values, data[j*m+i])
+				}
+			}
+		})
+	}
+	return mat.NewDense(len(values)/columns, columns, values)
 }
 
 // Block copies one block to the host.

@@ -25,12 +25,12 @@ func (e *Engine) Untrained() Learner {
 }
 
 // ProbeNetwork returns the score of the user's own network as it starts, a row for each row of points.
-func (e *Engine) ProbeNetwork(t float64, points mat.Matrix) *mat.Dense {
-	parameters, y := device.Shared([]float64{t}, e.Network.Start(0)), e.Upload(points, nil)
+func (e *Engine) ProbeNetwork(now Instant, points mat.Matrix) *mat.Dense {
+	parameters, y := device.Shared(now, e.Network.Start(0)), e.Upload(points, nil)
 	defer device.Free(parameters, y)
 	out := e.run("own network", func(in []*graph.Node) []*graph.Node {
 		read := device.Read(in[0])
-		return []*graph.Node{e.network(termNodes{time: read.Next(), theta: read.Rest()}).Score(device.Rows(in[1], 0, e.Dim))}
+		return []*graph.Node{e.network(termNodes{now: read.Next(len(now)), theta: read.Rest()}).Score(device.Rows(in[1], 0, e.Dim))}
 	}, parameters, y)[0]
 	defer device.Free(out)
 	return out.Join()
@@ -65,7 +65,7 @@ func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, 
 	if frame, err = t.Network.Frame(at.cloud, 0); err != nil {
 		return nil, nil, err
 	}
-	parameters, err := t.pack(t.terms(History{{Frame: frame}}, at.time)[0])
+	parameters, err := t.pack(t.terms(History{{Means: at.now[1:], Frame: frame}}, at.now[0])[0])
 	if err != nil {
 		return nil, nil, err
 	}
@@ -124,7 +124,7 @@ func (t *Trainer) gradient(parameters, settings, y device.Array) device.Array {
 		term, x := t.unpack(in[0]), device.Rows(in[3], 0, t.Dim)
 		term.theta = t.weights(in[2])
 		random := generator{in[4], x.Shape().Dim(1)}
-		batch := score.Batch{X: x, Noise: t.noiseAt(term.time, x, term.diffusion), Alpha: graph.Reshape(device.Rows(in[1], 2, 3)), Normals: random.normals}
+		batch := score.Batch{X: x, Noise: t.noiseAt(term.now, x, term.diffusion), Alpha: graph.Reshape(device.Rows(in[1], 2, 3)), Normals: random.normals}
 		loss := t.Plan.Loss.At(t.network(term), batch, t.Plan.Penalty)
 		return []*graph.Node{derive.Gradient(loss, term.theta), graph.Identity(random.state)}
 	}, parameters, settings, t.optimiser.state, y, t.random)

@@ -59,7 +59,7 @@ func (e *Engine) Bounding(h History) Field {
 		defer device.Free(now)
 		sum := e.run("long drift", func(in []*graph.Node) []*graph.Node {
 			x, g := e.split(in[1])
-			p := e.pointsAt(device.Read(in[0]).Next(), x, false)
+			p := e.pointsAt(device.Read(in[0]).Next(1), x, false)
 			return []*graph.Node{longRate(x, g, p.Drift, p.Divergence), graph.ZerosLike(x)}
 		}, now, y)
 		defer func() { device.Free(sum...) }()
@@ -77,7 +77,7 @@ func (e *Engine) Bounding(h History) Field {
 }
 
 // fitsFlux reports whether the flow follows a fitted flux, to which the fitted score is only close.
-func (e *Engine) fitsFlux() bool { return e.Network == nil && e.Model.Varying }
+func (e *Engine) fitsFlux() bool { return e.Network == nil && e.Model.FitsFlux() }
 
 // longFlux adds a term to the rate of a long state, and to the sum of what drives it: the score, or else the flux.
 func (e *Engine) longFlux(in []*graph.Node) []*graph.Node {
@@ -95,7 +95,7 @@ func (e *Engine) boundRate(in []*graph.Node) []*graph.Node {
 	defer device.Blame(undifferentiable)
 	read, q := device.Read(in[0]), e.Dim/e.Model.Bodies
 	x, g := e.split(in[1])
-	noise := e.noiseAt(read.Next(), x, read.Next(q, q))
+	noise := e.noiseAt(read.Next(1), x, read.Next(q, q))
 	if !e.fitsFlux() {
 		return []*graph.Node{withBoundRate(in[2], noise.Square(graph.Sub(in[3], g)))}
 	}
@@ -106,8 +106,8 @@ func (e *Engine) boundRate(in []*graph.Node) []*graph.Node {
 // networkRate is the whole rate of a long state in one graph, for the term of a network.
 func (e *Engine) networkRate(term termNodes, y *graph.Node) *graph.Node {
 	x, g := e.split(y)
-	p := e.pointsAt(term.time, x, false)
+	p := e.pointsAt(term.now, x, false)
 	s, u, divergence := e.flux(term, x)
 	rate := longRate(x, g, graph.Sub(p.Drift, u), graph.Sub(p.Divergence, divergence))
-	return withBoundRate(rate, e.noiseAt(term.time, x, term.diffusion).Square(graph.Sub(s, g)))
+	return withBoundRate(rate, e.noiseAt(term.now, x, term.diffusion).Square(graph.Sub(s, g)))
 }

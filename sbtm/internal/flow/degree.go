@@ -55,9 +55,9 @@ func degreeOf(node *graph.Node, inputs []degree) degree {
 	return nonlinear
 }
 
-// Linear reports whether the drift is affine in x and the noise does not depend on it, so that a Gaussian stays Gaussian.
+// Linear reports whether the drift is affine in x, on open axes, and the noise does not depend on it, so that a Gaussian stays Gaussian.
 func (e Equation) Linear(backend backends.Backend) bool {
-	t, x := e.sketch(backend)
+	now, x := e.sketch(backend)
 	defer x.Graph().Finalize()
-	return e.Noise == nil && degreeIn(e.DriftAt(t, x), x) <= affine
+	return e.Noise == nil && e.Axes == nil && degreeIn(e.driftAt(now, x), x) <= affine
 }

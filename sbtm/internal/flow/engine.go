@@ -17,12 +17,15 @@ type Engine struct {
 
 	backend  *backend.Backend
 	programs map[string]*device.Program
+	// Solves counts the exact fits, and Rounded those in which rounding outweighed the ridge.
+	Solves, Rounded int
+
 	constant *Diffusion // D, once it is known not to depend on time
 }
 
 // NewEngine compiles nothing yet. Close the engine after use. It is not safe for concurrent use.
 func NewEngine(b *backend.Backend, equation Equation, model score.Model, network *score.Neural) *Engine {
-	return &Engine{Equation: equation, Model: model, Network: network, backend: b, programs: map[string]*device.Program{}}
+	return &Engine{Equation: equation.CountMeans(b.Backend), Model: model, Network: network, backend: b, programs: map[string]*device.Program{}}
 }
 
 // Close releases the compiled code.
@@ -52,6 +55,9 @@ func (e *Engine) blockSize() int {
 	}
 	if e.Network != nil {
 		perSample = 3 * e.Network.Width() // measured
+	}
+	if e.Model.FitsFlux() {
+		perSample *= 1 + e.Dim
 	}
 	if e.Noise != nil {
 		perSample += 4 * e.Dim * e.Dim * e.Dim

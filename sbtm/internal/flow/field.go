@@ -17,7 +17,8 @@ type Slope struct {
 	Score  device.Array // [s; 0]; only from a probability flow
 	Scale  []float64    // the lengths, one per coordinate of a body, against which step errors count
 	Drifts []float64    // the drift at the first Marked samples, row by row; not from the Recorded field
-	Fit    *Fit         // only from the Fitted field
+	Now    Instant
+	Fit    *Fit // only from the Fitted field
 }
 
 // Free releases the slope's device memory.
@@ -26,7 +27,7 @@ func (s Slope) Free() { device.Free(s.Rate, s.Score) }
 // Stage is a cloud of samples at one time, surveyed.
 type Stage struct {
 	survey
-	time   float64
+	now    Instant
 	y      device.Array
 	cloud  score.Cloud
 	scale  []float64 // the cloud's deviations
@@ -34,10 +35,11 @@ type Stage struct {
 }
 
 func (e *Engine) stage(t float64, y device.Array) (at Stage, err error) {
-	at = Stage{time: t, y: y, survey: e.survey(t, y, true)}
+	at = Stage{now: e.instant(t, y), y: y}
+	at.survey = e.survey(at.now, y, true)
 	if at.cloud, at.drifts, err = e.cloud(at.survey); err == nil {
-		at.scale = linalg.Deviations(at.cloud.Covariance)
-		at.cloud.Diffusion, err = e.MeanDiffusion(t, y)
+		at.scale = e.lengths(linalg.Deviations(at.cloud.Covariance))
+		at.cloud.Diffusion, err = e.MeanDiffusion(at.now, y)
 	}
 	if err == nil {
 		err = e.checkOutputs(t, at.cloud.Diffusion)
@@ -50,7 +52,7 @@ type Learner func(ctx context.Context, at Stage) (frame, theta []float64, err er
 
 func (learn Learner) fit(ctx context.Context, at Stage) (Fit, error) {
 	frame, theta, err := learn(ctx, at)
-	return Fit{Time: at.time, Deviation: at.scale, Frame: frame, Theta: theta}, err
+	return Fit{Time: at.now[0], Means: at.now[1:], Deviation: at.scale, Frame: frame, Theta: theta}, err
 }
 
 // Fitted is the probability flow whose score is learnt afresh from the samples at every call.
@@ -87,17 +89,18 @@ func (e *Engine) flow(t float64, y device.Array, fits func(Stage) (History, erro
 		return Slope{}, err
 	}
 	slope, err := e.lessFlux(h, t, y, at.rate)
-	slope.Scale, slope.Drifts = at.scale, at.drifts
+	slope.Scale, slope.Drifts, slope.Now = at.scale, at.drifts, at.now
 	return slope, err
 }
 
 // Recorded is the probability flow of a finished run. It moves any points, each on its own, even if some are not finite.
 func (e *Engine) Recorded(h History) Field {
 	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
-		s := e.survey(t, y, true)
+		now := h.instant(t)
+		s := e.survey(now, y, true)
 		defer s.free()
 		slope, err := e.lessFlux(h, t, y, s.rate)
-		slope.Scale = h.deviation(t)
+		slope.Scale, slope.Now = h.deviation(t), now
 		return slope, err
 	}
 }
@@ -107,7 +110,8 @@ func (e *Engine) Recorded(h History) Field {
 func (e *Engine) Drifting(derivatives bool) Field {
 	var least []float64
 	return func(_ context.Context, t float64, y device.Array) (Slope, error) {
-		s := e.survey(t, y, derivatives)
+		now := e.instant(t, y)
+		s := e.survey(now, y, derivatives)
 		defer device.Free(s.jacobian, s.moments)
 		cloud, drifts, err := e.cloud(s)
 		if err != nil {
@@ -121,6 +125,6 @@ func (e *Engine) Drifting(derivatives bool) Field {
 		for a := range scale {
 			scale[a] = max(scale[a], least[a])
 		}
-		return Slope{Rate: s.rate, Scale: scale, Drifts: drifts}, nil
+		return Slope{Rate: s.rate, Scale: scale, Drifts: drifts, Now: now}, nil
 	}
 }

@@ -42,10 +42,10 @@ func TestAdjointMatchesFiniteDifferences(t *testing.T) {
 		network := &score.Neural{Network: score.Network{Form: c.form, Hidden: []int{4, 3}}, Dim: 2, Bodies: 1, Timed: true}
 		e := NewEngine(b, c.equation, score.Model{Dim: 2, Bodies: 1, Varying: c.equation.Noise != nil}, network)
 		defer e.Close()
-		draw := func(n, stream int) (points, scores *mat.Dense) {
-			points, scores = sampling.Normals(n, 2, 1, uint64(stream)), new(mat.Dense)
+		draw := func(n, stream int) (points, scores *mat.Dense, _ error) {
+			points, scores = sampling.ToNormal(sampling.Uniforms(n, 2, 1, uint64(stream))), new(mat.Dense)
 			scores.Scale(-1, points)
-			return points, scores
+			return points, scores, nil
 		}
 		knots, err := GlobalTraining{Engine: e, Rule: c.rule, Times: []float64{0, 0.1, 0.15, 0.3}, Draw: draw}.pilot(t.Context())
 		if err != nil {
@@ -57,7 +57,8 @@ func TestAdjointMatchesFiniteDifferences(t *testing.T) {
 		}
 		at := func(theta []float64) (float64, []float64) {
 			const paths = 5
-			bound, gradient, err := s.gradient(t.Context(), device.Shared(theta), e.UploadLong(draw(paths, 1)))
+			points, scores, _ := draw(paths, 1)
+			bound, gradient, err := s.gradient(t.Context(), device.Shared(theta), e.UploadLong(points, scores))
 			if err != nil {
 				t.Fatal(err)
 			}

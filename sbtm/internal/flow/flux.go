@@ -26,20 +26,14 @@ type term struct {
 // where the score is smooth, as when a drift that serves as a feature passes through zero.
 // A network's weights change little from one fit to the next, and are interpolated themselves.
 func (e *Engine) terms(h History, t float64) (terms []term) {
-	fits, weights := h.stencil(t)
-	blend := func(part func(Fit) []float64) []float64 {
-		sum := make([]float64, len(part(fits[0])))
-		for j, fit := range fits {
-			floats.AddScaled(sum, weights[j], part(fit))
-		}
-		return sum
-	}
 	q := e.Dim / e.Model.Bodies
 	if e.Network != nil {
-		fit := Fit{Time: t, Frame: blend(func(f Fit) []float64 { return f.Frame }), Theta: blend(func(f Fit) []float64 { return f.Theta })}
+		fit := Fit{Time: t, Means: h.instant(t)[1:],
+			Frame: h.blend(t, func(f Fit) []float64 { return f.Frame }), Theta: h.blend(t, func(f Fit) []float64 { return f.Theta })}
 		return []term{{Fit: fit, weight: 1, shift: make([]float64, q), first: true}}
 	}
-	mean := blend(func(f Fit) []float64 { return f.Frame[:q] })
+	fits, weights := h.stencil(t)
+	mean := h.blend(t, func(f Fit) []float64 { return f.Frame[:q] })
 	for j, fit := range fits {
 		shift := floats.SubTo(make([]float64, q), fit.Frame[:q], mean)
 		fit.Frame = slices.Concat(mean, fit.Frame[q:])
@@ -50,9 +44,9 @@ func (e *Engine) terms(h History, t float64) (terms []term) {
 
 // termNodes is a term inside a graph.
 type termNodes struct {
-	weight, time, shift, frame, theta *graph.Node
-	earlier                           *graph.Node // 0 for the first term of a sum, else 1
-	diffusion                         *graph.Node // one body's D for the exact fit, and its root for a network
+	weight, now, shift, frame, theta *graph.Node
+	earlier                          *graph.Node // 0 for the first term of a sum, else 1
+	diffusion                        *graph.Node // one body's D for the exact fit, and its root for a network
 }
 
 // pack puts a term on the device, for unpack.
@@ -68,13 +62,13 @@ func (e *Engine) pack(t term) (device.Array, error) {
 	if t.first {
 		earlier = 0
 	}
-	return device.Shared([]float64{t.weight, t.Time, earlier}, slices.Repeat(t.shift, e.Model.Bodies), matrix, t.Frame, t.Theta), nil
+	return device.Shared([]float64{t.weight, earlier, t.Time}, t.Means, slices.Repeat(t.shift, e.Model.Bodies), matrix, t.Frame, t.Theta), nil
 }
 
 func (e *Engine) unpack(packed *graph.Node) termNodes {
 	read, q := device.Read(packed), e.Dim/e.Model.Bodies
 	frame, _ := Lengths(e.Model, e.Network)
-	return termNodes{weight: read.Next(), time: read.Next(), earlier: read.Next(), shift: read.Next(e.Dim, 1),
+	return termNodes{weight: read.Next(), earlier: read.Next(), now: read.Next(1 + e.MeanCount), shift: read.Next(e.Dim, 1),
 		diffusion: read.Next(q, q), frame: read.Next(frame), theta: read.Rest()}
 }
 
@@ -88,21 +82,21 @@ func Lengths(model score.Model, network *score.Neural) (frame, theta int) {
 
 // network returns the score of a network's term.
 func (e *Engine) network(t termNodes) score.Field {
-	return e.Network.At(t.theta, t.frame, t.time, func(x *graph.Node) *graph.Node { return e.driftField(t.time, x) })
+	return e.Network.At(t.theta, t.frame, timeOf(t.now), func(x *graph.Node) *graph.Node { return e.driftAt(t.now, x) })
 }
 
 // flux returns a term's score s at x [Dim, m], its flux u = Ds + ∇·D, and ∇·u.
 func (e *Engine) flux(t termNodes, x *graph.Node) (s, u, divergence *graph.Node) {
 	if e.Network == nil {
 		p := score.Points{}
-		if e.Model.Features > 0 {
-			p = e.pointsAt(t.time, graph.Add(x, t.shift), e.Model.UsesJacobian())
+		if !e.Model.Affine() {
+			p = e.pointsAt(t.now, graph.Add(x, t.shift), e.Model.UsesJacobian())
 		}
 		p.X = x
 		return e.Model.Flux(t.frame, t.theta, t.diffusion, p)
 	}
 	defer device.Blame(undifferentiable)
-	noise := e.noiseAt(t.time, x, t.diffusion)
+	noise := e.noiseAt(t.now, x, t.diffusion)
 	s, trace := e.network(t).Trace(x, noise)
 	if e.Noise == nil {
 		return s, noise.Times(s), trace

@@ -24,7 +24,7 @@ type GlobalTraining struct {
 	Times     []float64
 	Tolerance float64
 	// Draw returns n new starting samples and their scores, a row each. Each stream gives others.
-	Draw func(n, stream int) (points, scores *mat.Dense)
+	Draw func(n, stream int) (points, scores *mat.Dense, err error)
 	// Report is called with the number of updates made.
 	Report func(updates int)
 }
@@ -50,7 +50,11 @@ func (g GlobalTraining) Train(ctx context.Context) (h History, bounds []float64,
 	defer optimiser.free()
 	skipped := 0
 	for update := range g.Plan.Updates {
-		bound, gradient, err := scheme.gradient(ctx, optimiser.state, g.UploadLong(g.Draw(g.Plan.Batch, 1+update)))
+		points, scores, err := g.Draw(g.Plan.Batch, 1+update)
+		if err != nil {
+			return nil, nil, err
+		}
+		bound, gradient, err := scheme.gradient(ctx, optimiser.state, g.UploadLong(points, scores))
 		if err != nil {
 			return nil, nil, err
 		}
@@ -86,8 +90,11 @@ func (g GlobalTraining) pilot(ctx context.Context) (h History, err error) {
 		latest = at.cloud
 		return engine.ExactFit(0)(ctx, at)
 	})
-	points, _ := g.Draw(max(pilotSamples, 4*g.Dim), 0)
-	march, err := engine.NewMarch(ctx, RungeKutta{engine, g.Rule, field}, g.Tolerance, g.Times[0], g.Times[len(g.Times)-1], engine.Upload(points, nil))
+	points, _, err := g.Draw(max(pilotSamples, 4*g.Dim), 0)
+	if err != nil {
+		return nil, err
+	}
+	march, err := engine.NewMarch(ctx, RungeKutta{Engine: engine, Rule: g.Rule, Field: field}, g.Tolerance, g.Times[0], g.Times[len(g.Times)-1], engine.Upload(points, nil))
 	if err != nil {
 		return nil, err
 	}

@@ -3,11 +3,14 @@ package flow
 import (
 	"cmp"
 	"slices"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // Fit is the score at the end of one step.
 type Fit struct {
 	Time      float64
+	Means     []float64 // the mean fields
 	Deviation []float64 // of the samples, per coordinate of a body
 	Frame     []float64 // as score.Model or score.Neural gives it
 	Theta     []float64
@@ -48,6 +51,20 @@ func (h History) stencil(t float64) (fits []Fit, weights []float64) {
 		}
 	}
 	return fits, weights
+}
+
+// blend interpolates one part of the fits.
+func (h History) blend(t float64, part func(Fit) []float64) []float64 {
+	fits, weights := h.stencil(t)
+	sum := make([]float64, len(part(fits[0])))
+	for j, fit := range fits {
+		floats.AddScaled(sum, weights[j], part(fit))
+	}
+	return sum
+}
+
+func (h History) instant(t float64) Instant {
+	return append(Instant{t}, h.blend(t, func(f Fit) []float64 { return f.Means })...)
 }
 
 // deviation returns that of the samples at a fit next to t.

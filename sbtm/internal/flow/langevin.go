@@ -42,6 +42,11 @@ func (e *Engine) Langevin(ctx context.Context, h History, t float64, points, sco
 	q, values := e.Dim/e.Model.Bodies, linalg.Flat(scores)
 	var fisher mat.SymDense
 	fisher.SymOuterK(float64(q)/float64(len(values)), mat.NewDense(len(values)/q, q, values).T())
+	for a, axis := range e.Axes { // a flat density on a bounded axis has no score to set a length
+		if length := axis.High - axis.Low; length > 0 {
+			fisher.SetSym(a, a, fisher.At(a, a)+12/(length*length))
+		}
+	}
 	root, err := linalg.NewRoot(&fisher)
 	if err != nil || root.Singular {
 		return nil, errors.New("the score vanishes along some direction, so it has no density to sample")
@@ -68,7 +73,7 @@ func (e *Engine) Langevin(ctx context.Context, h History, t float64, points, sco
 		}
 		device.Free(end, middle, threshold, atEnd, atMiddle)
 	}
-	moved, _ := e.Download(y)
+	moved, _ := e.Positions(y)
 	return moved, err
 }
 

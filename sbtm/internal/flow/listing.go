@@ -17,33 +17,44 @@ func init() {
 	graph.MinConstValueSizeToKeep = math.MaxInt
 }
 
-// sketch begins a graph that is read and never compiled. Finalize it after use.
-func (e Equation) sketch(backend backends.Backend) (t, x *graph.Node) {
-	m := e.Dim + 3 // any number of samples will do; this one shows a mix-up of the axes
+// sketch begins a graph that is read and never compiled, with an Instant and x [Dim, m]. Finalize it after use.
+func (e Equation) sketch(backend backends.Backend) (now, x *graph.Node) {
+	m := e.Dim + e.MeanCount + 3 // any number of samples will do; this one shows a mix-up of the axes
 	g := graph.NewGraph(backend, "sketch")
-	return graph.Parameter(g, "t", shapes.Make(dtypes.Float64)), graph.Parameter(g, "x", shapes.Make(dtypes.Float64, m, e.Dim))
+	return graph.Parameter(g, "now", shapes.Make(dtypes.Float64, 1+e.MeanCount)), graph.Parameter(g, "x", shapes.Make(dtypes.Float64, e.Dim, m))
+}
+
+// CountMeans returns the equation with its MeanCount set.
+func (e Equation) CountMeans(backend backends.Backend) Equation {
+	if e.Means != nil {
+		now, x := e.sketch(backend)
+		defer x.Graph().Finalize()
+		e.MeanCount = e.meansAt(now, x).Shape().Dim(1)
+	}
+	return e
 }
 
 // Listing returns every operation and constant of the equation's graphs, and of the network's if it is the user's own.
 // Equal listings compute the same, whatever Go variables the functions captured. Nothing is compiled.
 func (e Equation) Listing(backend backends.Backend, network *score.Neural) string {
-	t, x := e.sketch(backend)
+	now, x := e.sketch(backend)
 	g := x.Graph()
 	defer g.Finalize()
-	drift := e.DriftAt(t, x)
-	outputs := []graph.NodeId{drift.Id()}
+	outputs := []graph.NodeId{e.driftAt(now, x).Id()}
 	if e.Noise != nil {
-		outputs = append(outputs, e.sigmaAt(t, graph.Transpose(x, 0, 1)).Id())
+		outputs = append(outputs, e.sigmaAt(now, x).Id())
 	} else {
-		outputs = append(outputs, e.DiffusionAt(t).Id())
+		outputs = append(outputs, e.DiffusionAt(timeOf(now)).Id())
+	}
+	if e.Means != nil {
+		outputs = append(outputs, e.meansAt(now, x).Id())
+	}
+	if e.Divergence != nil {
+		outputs = append(outputs, e.pointsAt(now, x, false).Divergence.Id())
 	}
 	if network != nil && network.Form == score.Own {
 		theta := graph.Const(g, append(network.Start(0), 0))
-		outputs = append(outputs, network.At(theta, nil, t, nil).Score(graph.Transpose(x, 0, 1)).Id())
-	}
-	if e.Divergence != nil {
-		divergence, _ := e.Derivatives(t, x, drift, false)
-		outputs = append(outputs, divergence.Id())
+		outputs = append(outputs, network.At(theta, nil, timeOf(now), nil).Score(x).Id())
 	}
 	return fmt.Sprintln(g, outputs)
 }

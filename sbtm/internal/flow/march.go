@@ -16,16 +16,20 @@ const MaxSteps = 10_000_000
 // paceWindow is the number of steps over which a crawl is told from a short transient.
 const paceWindow = 1000
 
+// stiffWindow is the number of steps after which a march chooses its rule anew.
+const stiffWindow = 50
+
 // March carries a state through time, forwards or backwards.
 type March struct {
 	State
 	Steps int
 
-	stepper   Stepper
-	tolerance float64
-	end       float64
-	control   rk.Controller
-	mark      float64 // the time paceWindow steps ago
+	stepper    Stepper
+	tolerance  float64
+	end        float64
+	control    rk.Controller
+	nextChoice int     // the step at which to choose the rule
+	mark       float64 // the time paceWindow steps ago
 }
 
 // NewMarch starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
@@ -38,7 +42,7 @@ func (e *Engine) NewMarch(ctx context.Context, stepper Stepper, tolerance, t, en
 	// The first step moves the samples by a hundredth of a deviation.
 	size := min(math.Abs(end-t)/100, 0.01/e.norm(state.Scale, 1, []float64{1}, []device.Array{state.Rate}))
 	size = max(size, 100*resolution(t))
-	return &March{State: state, stepper: stepper, tolerance: tolerance, end: end, mark: t,
+	return &March{State: state, stepper: stepper, tolerance: tolerance, end: end, mark: t, nextChoice: stiffWindow,
 		control: rk.Controller{Size: size, Order: stepper.Order()}}, nil
 }
 
@@ -71,6 +75,7 @@ func (m *March) Step(ctx context.Context, stop float64) error {
 		}
 		if m.control.Judge(math.Abs(to-m.Time), local/m.tolerance) {
 			m.accept(next)
+			m.chooseRule(ctx)
 			return m.checkPace()
 		}
 		next.Free()
@@ -94,9 +99,45 @@ func interrupted(ctx context.Context) error {
 }
 
 func (m *March) accept(next State) {
-	m.Free()
+	m.State.Free()
 	m.State = next
 	m.Steps++
+}
+
+// Free releases the march's device memory.
+func (m *March) Free() {
+	m.State.Free()
+	if c, ok := m.stepper.(*chebyshev); ok {
+		device.Free(c.mode)
+	}
+}
+
+// chooseRule tries the Chebyshev rule if stability alone keeps the steps short, and that rule would finish.
+// It goes back if that proves no cheaper, as when the fast modes oscillate, and then waits longer before the next try.
+func (m *March) chooseRule(ctx context.Context) {
+	if m.Steps < m.nextChoice {
+		return
+	}
+	m.nextChoice = m.Steps + stiffWindow
+	h, left := m.control.Size, math.Abs(m.end-m.Time)
+	switch rule := m.stepper.(type) {
+	case *chebyshev:
+		if h*rule.fastest/float64(rule.stages(h)) < rule.toBeat {
+			device.Free(rule.mode)
+			m.stepper, m.nextChoice = rule.RungeKutta, 3*m.Steps
+		}
+	case RungeKutta:
+		if !rule.Stabilise || left < 4*stiffWindow*h {
+			return
+		}
+		c := &chebyshev{RungeKutta: rule}
+		if c.measure(ctx, m.State, 8); !(c.fastest*h > 2) || left*c.fastest/(reach*maxStages) > MaxSteps {
+			device.Free(c.mode)
+			return
+		}
+		m.stepper, c.toBeat = c, 1.2*h*c.fastest/float64(len(rule.Rule.Rows))
+	}
+	m.control.Order = m.stepper.Order()
 }
 
 // checkPace refuses to crawl: it extrapolates from the last steps to the number still needed.

@@ -14,41 +14,48 @@ import (
 )
 
 // diffusions returns the entries [Dim², m] of a D that depends on the state, and their sums over each block.
-func (e *Engine) diffusions(t float64, y device.Array) (entries, sums device.Array) {
-	time := device.Shared([]float64{t})
+func (e *Engine) diffusions(now Instant, y device.Array) (entries, sums device.Array) {
+	time := device.Shared(now)
 	defer device.Free(time)
 	out := e.run("diffusions", func(in []*graph.Node) []*graph.Node {
-		entries := device.Stack(e.noiseAt(graph.Reshape(in[0]), device.Rows(in[1], 0, e.Dim), nil).Matrix(e.Dim))
+		entries := device.Stack(e.noiseAt(in[0], device.Rows(in[1], 0, e.Dim), nil).Matrix(e.Dim))
 		return []*graph.Node{entries, graph.ReduceSum(entries, 1)}
 	}, time, y)
 	return out[0], out[1]
 }
 
 // ProbeNoise returns the entries of a D that depends on the state, a row for each row of points.
-func (e *Engine) ProbeNoise(t float64, points mat.Matrix) *mat.Dense {
+func (e *Engine) ProbeNoise(now Instant, points mat.Matrix) *mat.Dense {
 	y := e.Upload(points, nil)
 	defer device.Free(y)
-	entries, sums := e.diffusions(t, y)
+	entries, sums := e.diffusions(now, y)
 	defer device.Free(entries, sums)
 	return entries.Join()
 }
 
 // MeanDiffusion returns one body's D, averaged over the samples y if it depends on the state.
-func (e *Engine) MeanDiffusion(t float64, y device.Array) (*mat.SymDense, error) {
+func (e *Engine) MeanDiffusion(now Instant, y device.Array) (*mat.SymDense, error) {
 	if e.Noise == nil {
-		d, err := e.DiffusionAtTime(t)
+		d, err := e.DiffusionAtTime(now[0])
 		if err != nil {
 			return nil, err
 		}
 		return d.SymDense, nil
 	}
-	entries, sums := e.diffusions(t, y)
+	entries, sums := e.diffusions(now, y)
 	defer device.Free(entries, sums)
 	mean := sums.Sum()
 	if floats.Scale(1/float64(y.Samples()), mean); !linalg.Finite(mean...) {
 		return nil, errNoiseNotFinite
 	}
 	return mat.NewSymDense(e.Dim, mean), nil
+}
+
+// DiffusionOver is MeanDiffusion for points on the host, a row each.
+func (e *Engine) DiffusionOver(now Instant, points mat.Matrix) (*mat.SymDense, error) {
+	y := e.Upload(points, nil)
+	defer device.Free(y)
+	return e.MeanDiffusion(now, y)
 }
 
 var errNoiseNotFinite = fmt.Errorf("%w, or System.Noise is not", ErrNotFinite)
@@ -70,7 +77,7 @@ func (e *Engine) checkOutputs(t float64, diffusion mat.Symmetric) error {
 func (e *Engine) Dissipation(state State, velocity *mat.Dense) (float64, error) {
 	n, _ := velocity.Dims()
 	if e.Noise != nil {
-		entries, sums := e.diffusions(state.Time, state.Y)
+		entries, sums := e.diffusions(state.Now, state.Y)
 		defer device.Free(entries, sums)
 		out := e.run("dissipation", func(in []*graph.Node) []*graph.Node {
 			square, rank := inverseSquare(graph.Reshape(in[0], e.Dim, e.Dim, -1), device.Rows(in[1], 0, e.Dim))
@@ -92,13 +99,14 @@ func (e *Engine) Dissipation(state State, velocity *mat.Dense) (float64, error) 
 	return floats.Dot(values, values) / float64(n), nil
 }
 
-// inverseSquare returns vᵀD⁺v and the rank of D, both [m], for D [d, d, m] and v [d, m] in its range.
+// inverseSquare returns vᵀD⁺v and the rank of D, both [m], for D [d, d, m or 1] and v [d, m] in its range.
 // It eliminates one variable after another, and passes over a pivot that is only rounding error.
 func inverseSquare(diffusion, v *graph.Node) (square, rank *graph.Node) {
 	d := v.Shape().Dim(0)
 	row := func(matrix *graph.Node, k int) *graph.Node { return graph.Reshape(device.Rows(matrix, k, k+1), d, -1) }
 	zero := graph.ZerosLike(device.Rows(v, 0, 1))
 	square, rank = zero, zero
+	diffusion = graph.BroadcastToDims(diffusion, d, d, v.Shape().Dim(1))
 	rest := diffusion
 	for k := range d {
 		column, own := row(rest, k), device.Rows(v, k, k+1)

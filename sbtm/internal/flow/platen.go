@@ -15,26 +15,26 @@ import (
 // S± is column j of σ at (t, x ± σᵣ√h), or if r = j at (t + h, x + ha ± σᵣ√h). V has −1 on its diagonal, and
 // antisymmetric random signs elsewhere. As c is of order h, its square serves as the error.
 func (e *Engine) platen(from State, to float64) (kick, error) {
-	parameters := device.Shared([]float64{from.Time, to - from.Time})
+	parameters := device.Shared([]float64{to - from.Time}, from.Now, []float64{to}, from.Now[1:])
 	defer device.Free(parameters)
 	out := e.run("multiplicative noise", func(in []*graph.Node) []*graph.Node {
 		m, read := in[1].Shape().Dim(1), device.Read(in[0])
-		t, h, random := read.Next(), read.Next(), generator{in[3], m}
+		h, now, next, random := read.Next(), read.Next(len(from.Now)), read.Rest(), generator{in[3], m}
 		x, ahead, root := device.Rows(in[1], 0, e.Dim), graph.Add(in[1], graph.Mul(h, in[2])), graph.Sqrt(h)
-		sigma := e.sigmaAt(t, x)
+		sigma := e.sigmaAt(now, x)
 		noises := sigma.Shape().Dim(1)
 		increment, identity := graph.Mul(root, random.normals(noises)), graph.ExpandAxes(derive.Selection(x, noises, nil), 2)
 		probe := func(sign float64) *graph.Node { // S± as [Dim, j, r, m]
-			at := func(t, x *graph.Node) *graph.Node {
+			at := func(now, x *graph.Node) *graph.Node {
 				points := graph.Add(graph.ExpandAxes(x, 1), graph.Mul(graph.MulScalar(root, sign), sigma))
-				return graph.Reshape(e.sigmaAt(t, graph.Reshape(points, e.Dim, -1)), e.Dim, noises, noises, m)
+				return graph.Reshape(e.sigmaAt(now, e.fold(graph.Reshape(points, e.Dim, -1))), e.Dim, noises, noises, m)
 			}
-			later := at(graph.Add(t, h), device.Rows(ahead, 0, e.Dim))
+			later := at(next, device.Rows(ahead, 0, e.Dim))
 			if noises == 1 {
 				return later
 			}
 			diagonal := graph.BroadcastToShape(graph.ExpandAxes(identity, 0), later.Shape())
-			return graph.Where(graph.GreaterThan(diagonal, graph.ZerosLike(h)), later, at(t, x))
+			return graph.Where(graph.GreaterThan(diagonal, graph.ZerosLike(h)), later, at(now, x))
 		}
 		plus, minus := probe(1), probe(-1)
 		coins := graph.Reshape(random.normals(noises*noises), noises, noises, m)

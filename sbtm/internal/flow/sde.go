@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
@@ -53,7 +54,7 @@ func (s *StochasticHeun) Start(ctx context.Context, t float64, y device.Array) (
 }
 
 func (s *StochasticHeun) at(ctx context.Context, t float64, y device.Array) (State, error) {
-	return RungeKutta{Field: s.drift}.Start(ctx, t, y)
+	return RungeKutta{Field: s.drift}.Start(ctx, t, s.folded(y))
 }
 
 // Try implements Stepper.
@@ -77,6 +78,13 @@ func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next 
 		return State{}, 0, err
 	}
 	next.random = kick.random
+	for a, axis := range s.Axes { // reflection ignores how the drift bends a path near the wall, an error of first order
+		if axis.Boundary == score.Reflecting {
+			scale := slices.Repeat([]float64{math.Inf(1)}, s.Dim)
+			scale[a] = next.Scale[a]
+			kick.local = max(kick.local, 30*float64(s.Dim)*math.Pow(s.norm(scale, h, []float64{1}, rates[:1]), 2))
+		}
+	}
 	return next, max(kick.local, s.norm(next.Scale, h, weights[:2], rates[:2])), nil
 }
 

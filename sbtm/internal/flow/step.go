@@ -38,6 +38,8 @@ type RungeKutta struct {
 	*Engine
 	Rule  rk.Tableau
 	Field Field
+	// Stabilise lets an adaptive march go over to the Chebyshev rule if the field proves stiff. The field must have no memory.
+	Stabilise bool
 }
 
 // Start implements Stepper.

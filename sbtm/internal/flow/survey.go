@@ -22,24 +22,24 @@ type survey struct {
 
 func (s survey) free() { device.Free(s.rate, s.jacobian, s.moments) }
 
-// survey evaluates the drift at time t. Without derivatives, the last row of the rate is zero.
-func (e *Engine) survey(t float64, y device.Array, derivatives bool) survey {
-	parameters := device.Shared([]float64{t})
+// survey evaluates the drift. Without derivatives, the last row of the rate is zero.
+func (e *Engine) survey(now Instant, y device.Array, derivatives bool) survey {
+	parameters := device.Shared(now)
 	defer device.Free(parameters)
 	name := "drift"
 	if derivatives {
 		name = "drift and derivatives"
 	}
 	out := e.run(name, func(in []*graph.Node) []*graph.Node {
-		t, x := graph.Reshape(in[0]), device.Rows(in[1], 0, e.Dim)
+		now, x := in[0], device.Rows(in[1], 0, e.Dim)
 		var p score.Points
 		if derivatives {
-			p = e.pointsAt(t, x, e.Model.UsesJacobian())
+			p = e.pointsAt(now, x, e.Model.UsesJacobian())
 		} else {
-			p.Drift, p.Divergence = e.driftField(t, x), graph.ZerosLike(device.Rows(x, 0, 1))
+			p.Drift, p.Divergence = e.driftAt(now, x), graph.ZerosLike(device.Rows(x, 0, 1))
 		}
 		last := graph.Neg(graph.Reshape(p.Divergence, 1, -1))
-		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(t)), blockMoments(x, p.Drift, last, e.Model.Bodies)}
+		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(now)), blockMoments(x, p.Drift, graph.Add(last, e.trespass(x)), e.Model.Bodies)}
 	}, parameters, y)
 	return survey{out[0], out[1], out[2]}
 }
@@ -81,8 +81,8 @@ func blockMoments(x, b, last *graph.Node, bodies int) *graph.Node {
 	return device.Pack(mean, covariance, centroid, average(last), graph.Transpose(first, 0, 1))
 }
 
-// ErrNotFinite is the failure of a step that leaves the range of float64 or the domain of the drift.
-var ErrNotFinite = errors.New("the samples or their drift are no longer finite")
+// ErrNotFinite is the failure of a step that leaves the range of float64 or the domain of the drift, or crosses a wall.
+var ErrNotFinite = errors.New("the samples or their drift are no longer finite, or have left their range")
 
 // cloud pools the blocks' moments, leaving the diffusion unset, and gives the drift at the first samples.
 func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
@@ -113,11 +113,11 @@ func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
 	return cloud, blocks[0][2*q+5*q*q+1:], nil
 }
 
-// Probe returns the drift at time t for each row of points and, on request, its divergence.
-func (e *Engine) Probe(t float64, points mat.Matrix, derivatives bool) (drift *mat.Dense, divergence []float64) {
+// Probe returns the drift for each row of points and, on request, its divergence.
+func (e *Engine) Probe(now Instant, points mat.Matrix, derivatives bool) (drift *mat.Dense, divergence []float64) {
 	y := e.Upload(points, nil)
 	defer device.Free(y)
-	s := e.survey(t, y, derivatives)
+	s := e.survey(now, y, derivatives)
 	defer s.free()
 	drift, divergence = e.Download(s.rate)
 	floats.Scale(-1, divergence)

@@ -46,7 +46,8 @@ func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *m
 		for row, first := range start(origins)[:len(pending)] {
 			i, value := pending[row], first-change[row]
 			switch {
-			case linalg.Finite(value) && math.Abs(value-coarser[i]) <= traceTolerance*max(1, typical-value):
+			case math.IsInf(value, -1) && value == coarser[i] && linalg.Finite(change[row]), // from where the start has no density
+				linalg.Finite(value) && math.Abs(value-coarser[i]) <= traceTolerance*max(1, typical-value):
 				result[i] = value
 			case parts == 1 || value > typical-negligible:
 				coarser[i], unsettled = value, append(unsettled, i)
@@ -82,6 +83,6 @@ func (e *Engine) Carry(ctx context.Context, h History, rule rk.Tableau, parts in
 			}
 		}
 	}
-	ends, change := e.Download(march.Y)
+	ends, change := e.Positions(march.Y)
 	return ends, change, nil
 }

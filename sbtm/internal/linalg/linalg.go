@@ -158,3 +158,36 @@ func Exchangeable(c mat.Symmetric, bodies int) (exchangeable, independent bool) 
 	}
 	return true, independent
 }
+
+// Indices returns 0, 1, …, count − 1.
+func Indices(count int) []int {
+	list := make([]int, count)
+	for i := range list {
+		list[i] = i
+	}
+	return list
+}
+
+// Scatter returns count indices below n, or all if there are no more. The golden ratio spreads them,
+// so that no order of the samples, and no low-discrepancy sequence, falls in step with them.
+func Scatter(n, count int) []int {
+	if count >= n {
+		return Indices(n)
+	}
+	list := make([]int, count)
+	for k := range list {
+		_, jitter := math.Modf(float64(k) * math.Phi)
+		first, end := k*n/count, (k+1)*n/count
+		list[k] = first + int(jitter*float64(end-first))
+	}
+	return list
+}
+
+// Pick returns a copy of the given rows, of which there must be some.
+func Pick(m *mat.Dense, rows []int) *mat.Dense {
+	picked := mat.NewDense(len(rows), m.RawMatrix().Cols, nil)
+	for j, i := range rows {
+		picked.SetRow(j, m.RawRowView(i))
+	}
+	return picked
+}

@@ -28,19 +28,26 @@ type Design struct {
 // Least is the number of points needed to match the moments.
 func (d Design) Least() int { return d.Dim/d.Bodies + 2 }
 
-// Normals returns n scrambled Halton points, mapped to N(0, I). Different seeds or streams give independent sets.
-func Normals(n, dim int, seed, stream uint64) *mat.Dense {
-	z := mat.NewDense(n, dim, nil)
-	samplemv.Halton{Kind: samplemv.Owen, Q: distmv.NewUnitUniform(dim, nil), Src: rand.NewPCG(seed, stream)}.Sample(z)
-	z.Apply(func(_, _ int, u float64) float64 { return distuv.UnitNormal.Quantile(min(max(u, 1e-15), 1-1e-15)) }, z)
-	return z
+// Uniforms returns n scrambled Halton points inside the unit cube. Different seeds or streams give independent sets.
+func Uniforms(n, dim int, seed, stream uint64) *mat.Dense {
+	u := mat.NewDense(n, dim, nil)
+	samplemv.Halton{Kind: samplemv.Owen, Q: distmv.NewUnitUniform(dim, nil), Src: rand.NewPCG(seed, stream)}.Sample(u)
+	u.Apply(func(_, _ int, p float64) float64 { return min(max(p, 1e-15), 1-1e-15) }, u)
+	return u
 }
 
-// Draw returns n Normals of stream zero, whose mean and covariance are made exact.
+// ToNormal maps uniform points to N(0, I).
+func ToNormal(u *mat.Dense) *mat.Dense {
+	var z mat.Dense
+	z.Apply(func(_, _ int, p float64) float64 { return distuv.UnitNormal.Quantile(p) }, u)
+	return &z
+}
+
+// Draw returns n Uniforms of stream zero, mapped to N(0, I), whose mean and covariance are made exact.
 // When n is too small to match the whole covariance, that is done for the centroid of the bodies and for
 // their pooled internal coordinates: every moment that is symmetric in the bodies is then exact.
 func (d Design) Draw(n int, seed uint64) (*mat.Dense, error) {
-	z := Normals(n, d.Dim, seed, 0)
+	z := ToNormal(Uniforms(n, d.Dim, seed, 0))
 	if !d.Mirrored {
 		mean := linalg.Mean(z)
 		z.Apply(func(_, j int, v float64) float64 { return v - mean[j] }, z)

@@ -1,0 +1,112 @@
+package notation
+
+import (
+	"regexp"
+	"strings"
+
+	"github.com/scoreflow-go/scoreflow/physics/internal/text"
+)
+
+// spell returns an expression's tokens with every name apart, every call in brackets, and every product marked.
+// It refuses what people read in two ways.
+func (r *reader) spell(tokens []token) (spelt []token) {
+	var apart []token
+	for _, t := range tokens {
+		apart = append(apart, r.unglue(t)...)
+	}
+	tokens = bracketCalls(apart)
+	after := []string{""} // for each depth of brackets, the operator before the present factor, then e if that is an exponential
+	for i, t := range tokens {
+		if i > 0 && ends(tokens[i-1]) && begins(t) {
+			r.checkProduct(tokens, i, after[len(after)-1])
+			spelt, after[len(after)-1] = append(spelt, token{kind: symbol, text: "*", place: t.place}), "*"
+		}
+		switch top := &after[len(after)-1]; {
+		case t.is("="):
+			t.fail("a statement has only one =; begin the next on a new line, or after ;")
+		case t.is("("):
+			after = append(after, "")
+		case t.is(")"):
+			after = after[:len(after)-1]
+		case t.is(",") && len(after) == 1:
+			t.fail("a comma cannot stand here; write decimals with a point, and part statements by ;")
+		case t.is("^") && i > 0 && (tokens[i-1].text == "e" || tokens[i-1].kind == number):
+			*top += "e"
+		case t.is("*/,") || t.is("+-") && i > 0 && ends(tokens[i-1]):
+			*top = t.text
+		}
+		spelt = append(spelt, t)
+	}
+	return spelt
+}
+
+// ends and begins report whether a token can be the last, or the first, of a factor.
+func ends(t token) bool {
+	return t.kind == number || t.kind == word && !isFunction(t.text) || t.is(")")
+}
+func begins(t token) bool { return t.kind != symbol || t.is("(") }
+
+func isStep(t token) bool { return t.kind == word && differential(text.Key(t.text)) }
+
+// checkProduct examines the implied product before token i, whose left factor follows the given operators.
+func (r *reader) checkProduct(tokens []token, i int, after string) {
+	left, t := tokens[i-1], tokens[i]
+	meaning := r.meanings[text.Key(left.text)]
+	switch {
+	case t.kind == number:
+		t.fail("a number cannot follow %s directly; put * or another sign between them", left.text)
+	case isStep(t):
+	case strings.HasPrefix(after, "/"):
+		t.fail("a product after / reads two ways; write a/(b*c) or (a/b)*c")
+	case strings.HasSuffix(after, "e") && !t.spaced && !left.is(")"):
+		t.fail("a product after a power reads two ways; write e^(a*b) or (e^a)*b")
+	case left.kind != word || !t.is("(") || t.spaced:
+	case i+2 < len(tokens) && tokens[i+1].text == "t" && tokens[i+2].is(")"):
+		left.fail("%s(t) reads as a product; write %[1]s alone, or %[1]s*t", left.text)
+	case meaning != nil && meaning.Op == Named && i+2 < len(tokens) && tokens[i+1].kind == word && tokens[i+2].is("),"):
+		left.fail("%s is not a function; write %[1]s alone, or %[1]s*%s for a product", left.text, tokens[i+1].text)
+	}
+}
+
+// bracketCalls turns sin x into sin(x), if that can mean nothing else.
+func bracketCalls(tokens []token) (result []token) {
+	for i := 0; i < len(tokens); i++ {
+		t, rest := tokens[i], tokens[i+1:]
+		if result = append(result, t); t.kind != word || !isFunction(t.text) || len(rest) > 0 && rest[0].is("(") {
+			continue
+		}
+		if len(rest) == 0 || !ends(rest[0]) || rest[0].is(")") || isStep(rest[0]) || len(rest) > 1 && !rest[1].is("+-),") && !isStep(rest[1]) {
+			t.fail("put the argument of %s in brackets, and any power after them", t.text)
+		}
+		result, i = append(result, token{kind: symbol, text: "(", place: t.place}, rest[0], token{kind: symbol, text: ")", place: t.place}), i+1
+	}
+	return result
+}
+
+// letter is a name of one letter, with its subscript or digits.
+var letter = regexp.MustCompile(`^\pL\pM*(_\{.*\}|_[\pL0-9]|_?[0-9]+|[₀-₉ₐ-ₜᵢ-ᵥⱼ]+)?`)
+
+// unglue splits a word that is no name into different names of one letter, perhaps with a function or a differential
+// at the end: xy, γv, xdt, σsin. Anything else is taken for a slip of the pen.
+func (r *reader) unglue(t token) (pieces []token) {
+	if t.kind != word {
+		return []token{t}
+	}
+	seen := map[string]bool{}
+	for rest := t; ; {
+		if key := text.Key(rest.text); r.known(key) && !seen[key] || isFunction(key) {
+			if isFunction(key) {
+				rest.text = key
+			}
+			return append(pieces, rest)
+		}
+		first := rest
+		first.text = letter.FindString(rest.text)
+		key := text.Key(first.text)
+		if first.text == rest.text || !r.known(key) || seen[key] || key == "e" {
+			r.unknown(t)
+		}
+		seen[key], pieces = true, append(pieces, first)
+		rest.text, rest.column, rest.spaced = rest.text[len(first.text):], rest.column+len([]rune(first.text)), false
+	}
+}

@@ -1,0 +1,98 @@
+package physics
+
+import (
+	"fmt"
+	"maps"
+	"os"
+	"slices"
+
+	"github.com/scoreflow-go/scoreflow/physics/internal/notation"
+	"github.com/scoreflow-go/scoreflow/physics/internal/table"
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+// Params gives the values of the names in equations.
+type Params map[string]float64
+
+// Parse reads Itô equations as they stand on paper, one statement a line:
+//
+//	dx = (v - x^3) dt
+//	dv = -γv dt + sqrt(2γ) dW    # dW1, dW2, … for several noises
+//	γ = 0.1                      # or give it in params
+//	x periodic [0, 2*pi]         # or reflecting
+//	stratonovich
+//
+// t is the time, and mean(f) the expectation of f under the current density. docs/equations.md has the whole language.
+// A mistake is reported with its line and column. The text may have up to 256 KiB, and brackets may nest 100 deep.
+func Parse(equations string, params Params) (sbtm.System, error) {
+	e, text, err := notation.Read(equations, params)
+	if err != nil {
+		return sbtm.System{}, err
+	}
+	system := sbtm.System{Dim: len(e.Variables), Drift: e.Drift, Divergence: e.Divergence, Noise: e.Noise, Text: text, LaTeX: e.LaTeX()}
+	if e.Additive() {
+		system.Noise, system.Diffusion = nil, e.Diffusion
+	}
+	if len(e.Means) > 0 {
+		system.Means = e.MeanFields
+	}
+	for _, v := range e.Variables {
+		var axis sbtm.Axis
+		switch v.Boundary {
+		case "periodic":
+			axis = sbtm.Periodic(v.Low.Value, v.High.Value)
+		case "reflecting":
+			axis = sbtm.Reflecting(v.Low.Value, v.High.Value)
+		}
+		system.Names, system.Axes = append(system.Names, v.Name), append(system.Axes, axis)
+	}
+	for _, name := range slices.Sorted(maps.Keys(params)) { // so that the text alone gives the system back
+		system.Text += fmt.Sprintf("\n%s = %v", name, params[name])
+	}
+	return system, nil
+}
+
+// Load reads a run of a parsed system, and attaches that system from the text in the file.
+func Load(path string) (*sbtm.Run, error) {
+	run, err := sbtm.Load(path)
+	if err != nil {
+		return nil, err
+	}
+	if run.Text == "" {
+		return nil, fmt.Errorf("the system of %s was not parsed from text; use sbtm.Load, and Attach it", path)
+	}
+	system, err := Parse(run.Text, nil)
+	if err == nil {
+		err = run.Attach(system)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("the equations in %s do not give its system; use sbtm.Load, and Attach that: %w", path, err)
+	}
+	return run, nil
+}
+
+// maxSampleBytes is the largest file that ReadSamples reads.
+const maxSampleBytes = 256 << 20
+
+// ReadSamples returns sbtm.Samples from a .npy file, or from a table of text such as a spreadsheet saves, of up to 256 MiB.
+// Columns with headings are matched to the system's Names, and others are ignored. Without either they are taken in order.
+func ReadSamples(path string, system sbtm.System) (sbtm.Start, error) {
+	info, err := os.Stat(path)
+	switch {
+	case err != nil:
+		return sbtm.Start{}, err
+	case !info.Mode().IsRegular() || info.Size() > maxSampleBytes:
+		return sbtm.Start{}, fmt.Errorf("%s is not a plain file of at most %d MiB; give one with fewer samples", path, maxSampleBytes>>20)
+	case system.Dim < 1 || system.Names != nil && len(system.Names) != system.Dim:
+		return sbtm.Start{}, fmt.Errorf("the system has %d variables and %d names; give the system that the samples are for", system.Dim, len(system.Names))
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return sbtm.Start{}, err
+	}
+	rows, err := table.Read(data, system.Dim, system.Names)
+	if err != nil {
+		return sbtm.Start{}, fmt.Errorf("cannot read the samples in %s: %w", path, err)
+	}
+	return sbtm.Samples(rows), nil
+}

@@ -1,0 +1,168 @@
+package plots
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+// The views here draw any run in one call. A mistake is reported when the figure is shown or saved.
+
+// maxVariables is how many of a run's first variables a view shows.
+const maxVariables = 6
+
+// failure is a panel that stands for an error.
+type failure struct{ error }
+
+func (f failure) build() (*axes, error) { return nil, f.error }
+
+// view returns the figure of the panels that draw makes, in up to three columns.
+func view(run *sbtm.Run, draw func() ([]Panel, error)) Figure {
+	if run == nil || len(run.Snapshots) == 0 || len(run.Names) == 0 {
+		return Grid(1, failure{errors.New("the run is empty; get one from Solve, Simulate or Load")})
+	}
+	panels, err := draw()
+	if err != nil {
+		return Grid(1, failure{err})
+	}
+	if len(panels) == 4 {
+		return Grid(2, panels...)
+	}
+	return Grid(3, panels...)
+}
+
+// Current shows the density at time t with the probability current: as curves for one variable, and otherwise
+// as shades with arrows, in the plane of the two variables given or else the first two. Both are kernel estimates
+// from the samples and their velocities, so that any other variables are integrated out. The SDE has no current.
+func Current(ctx context.Context, run *sbtm.Run, t float64, variables ...int) Figure {
+	return view(run, func() ([]Panel, error) {
+		now, err := run.At(t)
+		var velocities *mat.Dense
+		if err == nil && run.Dynamics != sbtm.SDE {
+			velocities, err = run.Velocity(ctx, t, now.Samples)
+		}
+		if err != nil {
+			return nil, err
+		}
+		title := fmt.Sprintf("t = %.4g", t)
+		if len(run.Names) == 1 {
+			return currentOnALine(run, now, velocities, title), nil
+		}
+		if len(variables) == 0 {
+			variables = []int{0, 1}
+		}
+		if len(variables) != 2 || variables[0] == variables[1] || slices.Min(variables) < 0 || slices.Max(variables) >= len(run.Names) {
+			return nil, fmt.Errorf("Current is asked for the variables %v; give two different ones from 0 to %d, or none", variables, len(run.Names)-1)
+		}
+		a, b := variables[0], variables[1]
+		return []Panel{Density{Title: title, X: run.Names[a], Y: run.Names[b], Snapshot: now, Variables: [2]int{a, b},
+			XRange: spanOf(run.Axes[a], mat.Col(nil, a, now.Samples)), YRange: spanOf(run.Axes[b], mat.Col(nil, b, now.Samples)),
+			ends: [2]sbtm.Axis{run.Axes[a], run.Axes[b]}, velocities: velocities, duration: run.Final().Time - run.Snapshots[0].Time}}, nil
+	})
+}
+
+func currentOnALine(run *sbtm.Run, now sbtm.Snapshot, velocities *mat.Dense, title string) (panels []Panel) {
+	x := mat.Col(nil, 0, now.Samples)
+	add := func(quantity string, weights []float64, least float64) {
+		c := smooth(x, weights, run.Axes[0], spanOf(run.Axes[0], x))
+		c.Label, c.Colour = lookOf(run)
+		low, high := min(0, slices.Min(c.Y), -least), max(slices.Max(c.Y), least, 1e-300)
+		panels = append(panels, Series{Title: title, X: run.Names[0], Y: quantity, Curves: []Curve{c}, YRange: [2]float64{1.1 * low, 1.1 * high}})
+	}
+	if add("density", nil, 0); velocities != nil { // a current that would move nothing in the whole run is drawn flat
+		add("current", mat.Col(nil, 0, velocities), 0.1/max(run.Final().Time-run.Snapshots[0].Time, 1e-300))
+	}
+	return panels
+}
+
+// Marginals shows a kernel estimate of each variable's density at the given times, or else at four from the start to the end.
+func Marginals(run *sbtm.Run, times ...float64) Figure {
+	return view(run, func() (panels []Panel, err error) {
+		var snapshots []sbtm.Snapshot
+		for _, t := range times {
+			now, err := run.At(t)
+			if err != nil {
+				return nil, err
+			}
+			snapshots = append(snapshots, now)
+		}
+		if last := len(run.Snapshots) - 1; snapshots == nil {
+			for _, i := range slices.Compact([]int{0, last / 10, last * 3 / 10, last}) {
+				snapshots = append(snapshots, run.Snapshots[i])
+			}
+		}
+		for a, name := range run.Names[:min(len(run.Names), maxVariables)] {
+			var all, peaks []float64
+			for _, s := range snapshots {
+				all = append(all, mat.Col(nil, a, s.Samples)...)
+			}
+			panel, span := Series{X: name, Y: "density"}, spanOf(run.Axes[a], all)
+			for _, s := range snapshots {
+				c := smooth(mat.Col(nil, a, s.Samples), nil, run.Axes[a], span)
+				c.Label = fmt.Sprintf("t = %.4g", s.Time)
+				panel.Curves, peaks = append(panel.Curves, c), append(peaks, slices.Max(c.Y))
+			}
+			slices.Sort(peaks) // a narrow start leaves the frame, rather than flatten the rest
+			panel.YRange[1] = 1.05 * min(peaks[len(peaks)-1], 2*peaks[max(0, len(peaks)-2)])
+			panels = append(panels, panel)
+		}
+		return panels, nil
+	})
+}
+
+// Moments shows the mean and the standard deviation of each variable over time.
+func Moments(run *sbtm.Run) Figure {
+	return view(run, func() ([]Panel, error) {
+		means, deviations, widest := Series{X: "t", Y: "mean"}, Series{X: "t", Y: "standard deviation"}, 0.0
+		low, high := math.Inf(1), math.Inf(-1)
+		for a, name := range run.Names[:min(len(run.Names), maxVariables)] {
+			mean, deviation := Curve{Label: name}, Curve{Label: name}
+			for _, s := range run.Snapshots {
+				m, variance := stat.PopMeanVariance(mat.Col(nil, a, s.Samples), nil)
+				mean.X, mean.Y, deviation.Y = append(mean.X, s.Time), append(mean.Y, m), append(deviation.Y, math.Sqrt(variance))
+			}
+			deviation.X, widest = mean.X, max(widest, floats.Max(deviation.Y))
+			low, high = min(low, floats.Min(mean.Y)), max(high, floats.Max(mean.Y))
+			means.Curves, deviations.Curves = append(means.Curves, mean), append(deviations.Curves, deviation)
+		}
+		margin := (high - low + widest) / 20 // so that a constant mean looks constant
+		means.YRange, deviations.YRange = [2]float64{low - margin, high + margin}, [2]float64{0, 1.05 * widest}
+		return []Panel{means, deviations}, nil
+	})
+}
+
+// Entropy shows the entropy over time, and its rate with the dissipation, as far as the run defines them.
+func Entropy(run *sbtm.Run) Figure {
+	return view(run, func() (panels []Panel, err error) {
+		if run.Dynamics == sbtm.SDE {
+			return nil, errors.New("the SDE's samples give no entropy; draw a run from Solve")
+		}
+		if entropy := Over(run, func(s sbtm.Snapshot) float64 { return s.Entropy }); finite(entropy.Y[0]) {
+			entropy.Label = ""
+			low, high := floats.Min(entropy.Y), floats.Max(entropy.Y)
+			margin := (high - low + 0.2) / 20
+			panels = append(panels, Series{X: "t", Y: "entropy H", Curves: []Curve{entropy}, YRange: [2]float64{low - margin, high + margin}})
+		}
+		rates, later := Series{X: "t", Y: "entropy per unit time"}, []float64{0}
+		add := func(label string, quantity func(sbtm.Snapshot) float64) {
+			if c := Over(run, quantity); slices.ContainsFunc(c.Y, finite) {
+				rates.Curves = append(rates.Curves, Curve{Label: label, X: c.X, Y: c.Y})
+				later = append(later, slices.DeleteFunc(slices.Clone(c.Y[min(1, len(c.Y)-1):]), math.IsNaN)...)
+			}
+		}
+		add("dH/dt", func(s sbtm.Snapshot) float64 { return s.EntropyRate })
+		add("dissipation", func(s sbtm.Snapshot) float64 { return s.Dissipation })
+		if low, high := slices.Min(later), slices.Max(later); low < high { // the first rate of a narrow start leaves the frame
+			rates.YRange = [2]float64{low - (high-low)/20, high + (high-low)/5}
+		}
+		return append(panels, rates), nil
+	})
+}

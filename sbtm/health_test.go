@@ -1,0 +1,60 @@
+package sbtm_test
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"math"
+	"strings"
+	"testing"
+
+	"github.com/scoreflow-go/scoreflow/physics"
+	"github.com/scoreflow-go/scoreflow/sbtm"
+)
+
+func TestStarvedRunsWarn(t *testing.T) {
+	t.Parallel()
+	swimmer := physics.Swimmer()
+	swimmer.T = 15
+	for words, c := range map[string]struct {
+		problem  sbtm.Problem
+		settings sbtm.Settings
+	}{
+		"does not fit the samples":           {typed("dx = sqrt(0.02) dW", twoModes, 1), sbtm.Settings{Features: 4}},
+		"below its nearest-neighbour":        {swimmer.Problem(), sbtm.Settings{Features: 8}},
+		"above its nearest-neighbour":        {typed("dx = (-x^3 - 2y) dt + dW1; dy = (2x - y) dt + dW2", normal(0.7, 0, 0), 8), sbtm.Settings{Samples: 400, Features: 100}},
+		"rounding errors outweighed the rid": {line(doubleWell, 0.5, 0, 0.5, 0.01), sbtm.Settings{Ridge: 1e-12, Step: 1e-3}},
+	} {
+		c.settings.Samples = cmp.Or(c.settings.Samples, 2000)
+		run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))
+		if text := run.String(); !strings.Contains(text, words) || !strings.Contains(text, "raise Settings.") {
+			t.Errorf("want a warning that says %q and names a setting, in\n%s", words, text)
+		}
+	}
+}
+
+func TestCheckTellsGoodRunsFromBad(t *testing.T) {
+	t.Parallel()
+	problem := line(doubleWell, 0.5, 0.3, 0.3, 1)
+	good := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000}))
+	c := must(good.Check(t.Context(), 0))
+	if !c.Agrees() || len(c) != 8 || len(good.Warnings) > 0 {
+		t.Errorf("a good run gives\n%v\n%v", good, c)
+	}
+	near(t, "standard error of the mean", c[6].StandardError, math.Sqrt(c[7].SDE/20_000), 1e-5)
+	bad := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Features: 1, Ridge: 100}))
+	if c := must(bad.Check(t.Context(), 0)); c.Agrees() || !strings.Contains(c.String(), "DISAGREES") || len(bad.Warnings) == 0 {
+		t.Errorf("a bad run gives\n%v\n%v", bad, c)
+	}
+}
+
+func ExampleRun_String() {
+	system, _ := physics.Parse("dx = (1 - x) dt + √2 dW", nil)
+	run, _ := sbtm.Solve(context.Background(), sbtm.Problem{System: system, Start: sbtm.Normal([]float64{0}, 0.5), T: 1}, nil)
+	_, state, _ := strings.Cut(run.String(), "\n") // the first line names the backend
+	fmt.Println(state)
+	// Output:
+	//   x: mean 0.6321, deviation 0.9479
+	//   entropy 1.365, its rate 0.113, dissipation 0.1468
+	//   no warnings
+}

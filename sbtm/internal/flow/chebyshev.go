@@ -1,0 +1,111 @@
+package flow
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+)
+
+// chebyshev is the Runge-Kutta-Chebyshev rule of order 2, by Sommeijer, Shampine and Verwer. With s stages it is stable
+// for decay rates up to 0.65 s²/h. So a stiff flow costs about the square root of what it does by an ordinary rule.
+type chebyshev struct {
+	RungeKutta
+	// fastest is the largest rate of the field's Jacobian, and mode its eigenvector.
+	fastest float64
+	mode    device.Array
+	toBeat  float64 // the h·fastest per stage that the ordinary rule managed
+	tries   int
+	tried   float64 // the start of the last
+}
+
+const (
+	// maxStages limits the growth of rounding errors within a step.
+	maxStages = 200
+	// reach is the stable h·rate per stage squared.
+	reach = 0.65
+)
+
+// measure refines fastest by the power method on differences of the field.
+// If that fails, as when a nudge crosses a wall, fastest stays as it was.
+func (c *chebyshev) measure(ctx context.Context, at State, rounds int) {
+	const nudge = 1e-3 // in deviations: well above float32's noise
+	size := func(x device.Array) float64 { return c.norm(at.Scale, 1, []float64{1}, []device.Array{x}) }
+	if c.mode == nil {
+		c.mode = c.combine(at.Rate, 0, []float64{0}, []device.Array{at.Rate})
+	}
+	fastest := 0.0
+	for round := range rounds {
+		length := size(c.mode)
+		if !(length > 0) {
+			return
+		}
+		near, err := c.Start(ctx, at.Time, c.combine(at.Y, nudge/length, []float64{1}, []device.Array{c.mode}))
+		if err != nil {
+			return
+		}
+		device.Free(c.mode)
+		c.mode = c.combine(near.Rate, -1, []float64{1}, []device.Array{at.Rate})
+		if near.Free(); round >= rounds-2 {
+			fastest = max(fastest, 1.2*size(c.mode)/nudge)
+		}
+	}
+	c.fastest = fastest
+}
+
+// stages is the number that keeps a step of size h stable.
+func (c *chebyshev) stages(h float64) int {
+	return 2 + int(math.Sqrt(min(math.Abs(h)*c.fastest/reach, 1e9)))
+}
+
+// Try implements Stepper.
+func (c *chebyshev) Try(ctx context.Context, from State, to float64) (next State, local float64, err error) {
+	if c.tries++; c.tries%5 == 0 || from.Time == c.tried { // now and then, and after a failure
+		c.measure(ctx, from, 2)
+	}
+	c.tried = from.Time
+	h := to - from.Time
+	stages := c.stages(h)
+	if stages > maxStages {
+		return State{}, 0, errors.New("the equation is too stiff")
+	}
+	// The Chebyshev polynomials and their two derivatives at w₀, just right of 1, which damps the fast modes.
+	w0 := 1 + 2/(13*float64(stages*stages))
+	value, slope, bend, b := []float64{1, w0}, []float64{0, 1}, []float64{0, 0}, make([]float64, stages+1)
+	for j := 2; j <= stages; j++ {
+		value = append(value, 2*w0*value[j-1]-value[j-2])
+		slope = append(slope, 2*w0*slope[j-1]-slope[j-2]+2*value[j-1])
+		bend = append(bend, 2*w0*bend[j-1]-bend[j-2]+4*slope[j-1])
+		b[j] = bend[j] / (slope[j] * slope[j])
+	}
+	b[0], b[1] = b[2], b[2]
+	w1 := slope[stages] / bend[stages]
+
+	// The stages are kept as changes from the start, so that a cloud far from the origin loses no digits.
+	zero := c.combine(from.Rate, -1, []float64{1}, []device.Array{from.Rate})
+	older, change := c.combine(zero, 0, []float64{0}, []device.Array{zero}), c.combine(zero, h, []float64{b[1] * w1}, []device.Array{from.Rate})
+	defer func() { device.Free(zero, older, change) }()
+	at := func(t float64) (State, error) {
+		return c.Start(ctx, t, c.combine(from.Y, 1, []float64{1}, []device.Array{change}))
+	}
+	for j := 2; j <= stages; j++ {
+		stage, err := at(from.Time + h*w1*b[j-1]*slope[j-1])
+		if err != nil {
+			return State{}, 0, err
+		}
+		push := 2 * h * w1 * b[j] / b[j-1]
+		newer := c.combine(zero, 1, []float64{2 * w0 * b[j] / b[j-1], -b[j] / b[j-2], push, -push * (1 - b[j-1]*value[j-1])},
+			[]device.Array{change, older, stage.Rate, from.Rate})
+		stage.Free()
+		device.Free(older)
+		older, change = change, newer
+	}
+	if next, err = at(to); err != nil {
+		return State{}, 0, err
+	}
+	return next, c.norm(next.Scale, 1, []float64{-0.8, 0.4 * h, 0.4 * h}, []device.Array{change, from.Rate, next.Rate}), nil
+}
+
+// Order implements Stepper.
+func (*chebyshev) Order() float64 { return 3 }

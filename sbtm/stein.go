@@ -1,0 +1,81 @@
+package sbtm
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// steinMismatch tests a score against samples, with functions that the fit has not seen. If s is their score, then
+// E[ψs + ∇ψ] = 0 for any bump ψ. It returns the mean square of that sum in standard errors, over bumps about some of the
+// samples, at the worst of three sizes. Each variable counts by the size of its noise.
+func steinMismatch(x, scores *mat.Dense, noise []float64, axes []Axis) (worst float64) {
+	const centres = 48
+	n, dim := x.Dims()
+	_, covariance := linalg.Moments(x)
+	deviations := linalg.Deviations(covariance)
+	shares := []float64{1. / 3, 1. / 12, 1. / 48} // of the samples, that a bump covers
+	totals, counts := make([]float64, len(shares)), make([]float64, len(shares))
+	offsets, squares := mat.NewDense(n, dim, nil), make([]float64, n)
+	for _, centre := range linalg.Scatter(n, centres) {
+		clear(squares)
+		toWall := math.Inf(1)
+		for a, deviation := range deviations {
+			var axis Axis
+			if axes != nil {
+				axis = axes[a]
+			}
+			for i := range n {
+				offset := x.At(i, a) - x.At(centre, a)
+				if axis.Boundary == score.Periodic {
+					offset = math.Remainder(offset, axis.High-axis.Low)
+				}
+				offsets.Set(i, a, offset/(deviation*deviation))
+				squares[i] += offset * offset / (deviation * deviation)
+			}
+			switch {
+			case axis.Walled():
+				toWall = min(toWall, (x.At(centre, a)-axis.Low)/deviation, (axis.High-x.At(centre, a))/deviation)
+			case axis.Boundary == score.Periodic:
+				toWall = min(toWall, (axis.High-axis.Low)/2/deviation)
+			}
+		}
+		var some []float64
+		for _, i := range linalg.Scatter(n, 512) {
+			some = append(some, squares[i])
+		}
+		slices.Sort(some)
+		for k, share := range shares {
+			if reach := some[int(share*float64(len(some)))]; share*float64(n) >= 20 && reach < toWall*toWall {
+				totals[k] += bumpTest(offsets, scores, squares, noise, reach)
+				counts[k]++
+			}
+		}
+	}
+	for k, total := range totals {
+		if counts[k] >= centres/4 {
+			worst = max(worst, total/counts[k])
+		}
+	}
+	return worst
+}
+
+// bumpTest returns |Σ terms|² / Σ|terms|², for the terms ψs + ∇ψ of ψ = (1 − squares/reach)². slopes are half the gradients of squares.
+func bumpTest(slopes, scores *mat.Dense, squares, noise []float64, reach float64) float64 {
+	var signal, variance float64
+	for a, weight := range noise {
+		sum := 0.0
+		for i, square := range squares {
+			if root := 1 - square/reach; root > 0 && square > 0 {
+				term := weight * root * (root*scores.At(i, a) - 4*slopes.At(i, a)/reach)
+				sum, variance = sum+term, variance+term*term
+			}
+		}
+		signal += sum * sum
+	}
+	return signal * linalg.Reciprocal(variance)
+}

@@ -1,0 +1,62 @@
+package sbtm
+
+import (
+	"fmt"
+	"math"
+	"strings"
+)
+
+// String summarises the run: how it was made, its final state, and its warnings.
+func (r *Run) String() string {
+	if r == nil || len(r.Snapshots) == 0 || r.Final().Samples == nil {
+		return "an empty run"
+	}
+	const shown = 8 // variables
+	end, mean, covariance := r.Final(), r.Final().Mean(), r.Final().Covariance()
+	var b strings.Builder
+	fmt.Fprintf(&b, "%s from t = %g to %g: %d samples, %d steps, on %s\n", r.method(), r.Snapshots[0].Time, end.Time, r.Settings.Samples, r.Steps, r.Backend)
+	for a, name := range r.Names[:min(shown, len(r.Names))] {
+		deviation := math.Sqrt(covariance.At(a, a))
+		digits := 4 + int(min(12, max(0, math.Log10(math.Abs(mean[a])/deviation))))
+		fmt.Fprintf(&b, "  %s: mean %.*g, deviation %.4g\n", name, digits, mean[a], deviation)
+	}
+	if len(r.Names) > shown {
+		fmt.Fprintf(&b, "  and %d more variables\n", len(r.Names)-shown)
+	}
+	if r.Dynamics != SDE {
+		fmt.Fprintf(&b, "  entropy %s, its rate %s, dissipation %s\n", number(end.Entropy), number(end.EntropyRate), number(end.Dissipation))
+	}
+	for _, warning := range r.Warnings {
+		fmt.Fprintf(&b, "  warning: %s\n", warning)
+	}
+	if len(r.Warnings) == 0 {
+		b.WriteString("  no warnings\n")
+	}
+	return strings.TrimSuffix(b.String(), "\n")
+}
+
+func (r *Run) method() string {
+	name := r.Dynamics.String()
+	switch s := r.Settings; {
+	case r.Dynamics != Flow:
+	case s.Adam != nil:
+		name += " by Adam"
+	case s.Global != nil:
+		name += " by global SBTM"
+	case s.Network != nil:
+		name += " of a given score"
+	default:
+		name += " by the exact fit"
+	}
+	if r.Settings.TrainOnSDE {
+		name += " on the SDE"
+	}
+	return name
+}
+
+func number(x float64) string {
+	if math.IsNaN(x) {
+		return "undefined"
+	}
+	return fmt.Sprintf("%.4g", x)
+}
