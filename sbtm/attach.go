@@ -28,13 +28,7 @@ func (r *Run) Attach(system System) (err error) {
 	if system.Dim != r.model.Dim {
 		return fmt.Errorf("the system has %d variables but the run has %d; attach the system that made the run", system.Dim, r.model.Dim)
 	}
-	declared := slices.Clone(r.Axes)
-	for a, axis := range declared {
-		if axis.Boundary == score.Natural {
-			declared[a] = Axis{}
-		}
-	}
-	if (system.Noise != nil) != r.model.Varying || !slices.Equal(system.axes(), System{Axes: declared}.axes()) {
+	if (system.Noise != nil) != r.model.Varying || !slices.Equal(system.axes(), r.origin.axes) {
 		return errors.New("the system and the run differ in System.Noise or System.Axes; attach the system that made the run")
 	}
 	if len(r.marks) != len(r.Snapshots) {

@@ -14,7 +14,7 @@ import (
 
 // checkAxes refuses rings and walls at which the equation does not say what happens.
 func (c claims) checkAxes(system System, now flow.Instant) error {
-	for a, axis := range system.Axes {
+	for a, axis := range c.engine.Axes {
 		switch {
 		case axis.Boundary == score.Periodic && c.derivatives && !c.closes(now, a, axis):
 			return fmt.Errorf("the drift or the noise differs between the ends of the ring of %s, %g and %g; make them periodic", system.name(a), axis.Low, axis.High)

@@ -72,13 +72,28 @@ func TestPositiveProcessesStayPositive(t *testing.T) {
 		near(t, name+" variance", end.Covariance().At(0, 0), c.variance, 0.002*c.variance)
 		near(t, name+" entropy", end.Entropy, c.entropy, 0.005)
 		sde := must(sbtm.Simulate(t.Context(), c.problem, sbtm.SDE, quick(c.problem.T))).Final()
-		if run.Axes[0].Boundary != score.Natural || mat.Min(end.Samples) <= 0 || mat.Min(sde.Samples) <= 0 {
+		if run.Axes[0].Boundary != score.Natural || mat.Min(end.Samples) <= 0 || mat.Min(sde.Samples) < 0 {
 			t.Errorf("%s has the axis %v, and reaches %g, or %g by the SDE", name, run.Axes[0], mat.Min(end.Samples), mat.Min(sde.Samples))
 		}
 	}
 	// This drift pushes through zero, so nothing may hold the samples back.
 	run := must(sbtm.Solve(t.Context(), typed("dx = -dt + 0.1x dW", sbtm.Gamma(9, 0.1), 1), quick(1)))
 	near(t, "mean of a process that turns negative", run.Final().Mean()[0], -0.1, 1e-6)
+}
+
+// These processes reach their ends, where the density is infinite. Their means still follow from the drift alone.
+func TestEndsThatAreReached(t *testing.T) {
+	t.Parallel()
+	for equations, mean := range map[string]float64{
+		"dx = (0.2 - x) dt + √x dW":                                     0.2 + 0.3*math.Exp(-1),
+		"dx = (0.5 - 0.7x) dt + sqrt(x(1 - x)) dW; x reflecting [0, 1]": 5./7 - 1.5/7*math.Exp(-0.7),
+	} {
+		run := must(sbtm.Solve(t.Context(), typed(equations, sbtm.Uniform(0.4, 0.6), 1), &sbtm.Settings{Samples: 2000, Features: 16, Times: []float64{1}}))
+		near(t, "mean", run.Final().Mean()[0], mean, 2e-4)
+		if c := must(run.Check(t.Context(), 0)); !c.Agrees() || mat.Min(run.Final().Samples) < 0 {
+			t.Error(equations, c)
+		}
+	}
 }
 
 func TestMeanField(t *testing.T) {

@@ -27,7 +27,8 @@ type header struct {
 	Names    []string
 	Text     string
 	Start    law.Spec
-	Means    int // the number of mean fields in each fit
+	Axes     []Axis // as declared; the model has the natural ends too
+	Means    int    // the number of mean fields in each fit
 	Settings Settings
 	Model    score.Model
 	Backend  string
@@ -64,7 +65,7 @@ func (r *Run) write(file io.Writer) error {
 	if len(r.history) > 0 {
 		means = len(r.history[0].Means)
 	}
-	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), means, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
+	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), r.origin.axes, means, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
 	if err != nil {
 		return err
 	}
@@ -156,7 +157,7 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 	if err := run.readSnapshots(archive); err != nil {
 		return nil, err
 	}
-	if err := run.readStart(h.Start); err != nil {
+	if err := run.readStart(h.Start, h.Axes); err != nil {
 		return nil, err
 	}
 	if run.Settings.Global != nil {
@@ -181,15 +182,15 @@ func (h header) possible() bool {
 	return network == nil || network.Form == score.Own || network.Validate() == nil
 }
 
-func (r *Run) readStart(spec law.Spec) error {
+func (r *Run) readStart(spec law.Spec, axes []Axis) error {
 	source, err := spec.Build()
 	if err != nil {
 		return err
 	}
-	if source.Dim() != r.model.Dim {
+	if source.Dim() != r.model.Dim || axes != nil && len(axes) != r.model.Dim {
 		return errors.New("its start has other variables than its samples")
 	}
-	r.origin, err = newOrigin(source, r.model.Axes)
+	r.origin, err = newOrigin(source, axes)
 	return err
 }
 

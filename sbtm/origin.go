@@ -17,7 +17,7 @@ import (
 // origin is a start on a system's axes: where the samples come from, and the density ρ₀ that they have.
 type origin struct {
 	source, folded law.Law
-	axes           []Axis
+	axes           []Axis // as declared
 }
 
 func newOrigin(source law.Law, axes []Axis) (origin, error) {

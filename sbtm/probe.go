@@ -55,8 +55,8 @@ func (j job) widen(point []float64) Start {
 	return Gaussian(point, mat.NewDiagDense(dim, deviations))
 }
 
-// withNaturalEnds returns the axes, with an end at zero for each variable that stays positive by itself:
-// it starts so, its noise dies at zero, and its drift there does not point down.
+// withNaturalEnds returns the axes, with those marked whose ends the process keeps to by itself: its noise dies there,
+// and its drift does not point out. That is tried for the declared walls, and for zero if a variable starts positive.
 func (j job) withNaturalEnds(x *mat.Dense) []Axis {
 	system := j.problem.System
 	if system.Noise == nil || j.dynamics == NoiseFree {
@@ -65,24 +65,32 @@ func (j job) withNaturalEnds(x *mat.Dense) []Axis {
 	engine, axes := j.prober(), make([]Axis, system.Dim)
 	defer engine.Close()
 	copy(axes, system.Axes)
-	some := mat.DenseCopyOf(x.Slice(0, min(x.RawMatrix().Rows, 64), 0, system.Dim))
-	for a := range axes {
-		if axes[a].Boundary == score.Open && floats.Min(mat.Col(nil, a, x)) > 0 && j.staysPositive(engine, some, a) {
-			axes[a] = Axis{Boundary: score.Natural, High: math.Inf(1)}
+	some := linalg.Pick(x, linalg.Scatter(x.RawMatrix().Rows, 64))
+	for a, axis := range axes {
+		if axis.Boundary == score.Open && floats.Min(mat.Col(nil, a, x)) > 0 {
+			axis = Reflecting(0, math.Inf(1))
+		}
+		if axis.Boundary == score.Reflecting && j.keepsTo(engine, some, a, axis.Low) && j.keepsTo(engine, some, a, axis.High) {
+			axes[a] = Axis{Boundary: score.Natural, Low: axis.Low, High: axis.High}
 		}
 	}
 	return System{Axes: axes}.axes()
 }
 
-func (j job) staysPositive(engine *flow.Engine, x *mat.Dense, a int) bool {
-	edge, own := mat.DenseCopyOf(x), a*(engine.Dim+1)
+// keepsTo reports whether variable a cannot pass an end, with the others as at the samples x, at any of many times.
+func (j job) keepsTo(engine *flow.Engine, x *mat.Dense, a int, end float64) bool {
+	if math.IsInf(end, 0) {
+		return true
+	}
+	edge, own, inwards := mat.DenseCopyOf(x), a*(engine.Dim+1), math.Copysign(1, linalg.Mean(x)[a]-end)
 	for i := range x.RawMatrix().Rows {
-		edge.RawRowView(i)[a] *= 1e-30 // not zero, where x log x is NaN
+		edge.Set(i, a, end+1e-30*(x.At(i, a)-end)) // not zero itself, where x log x is NaN
 	}
 	for _, t := range floats.Span(make([]float64, 24), j.problem.T0, j.problem.T) {
 		now := engine.InstantOf(t, x)
 		drifts, _ := engine.Probe(now, x, false)
 		atEdge, _ := engine.Probe(now, edge, false)
+		atEdge.Scale(inwards, atEdge)
 		noise, noiseAtEdge := mat.Col(nil, own, engine.ProbeNoise(now, x)), mat.Col(nil, own, engine.ProbeNoise(now, edge))
 		if !(floats.Sum(noiseAtEdge) <= 1e-12*floats.Sum(noise) && floats.Min(mat.Col(nil, a, atEdge)) >= -1e-12*floats.Norm(mat.Col(nil, a, drifts), 1)) {
 			return false

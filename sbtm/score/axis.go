@@ -22,7 +22,7 @@ const (
 	Periodic
 	// Reflecting puts a wall at each end that is finite.
 	Reflecting
-	// Natural is a lower end that the process cannot cross by itself, since its noise dies there.
+	// Natural has ends that the process cannot cross by itself, since its noise dies there. The solver finds those.
 	Natural
 )
 
@@ -38,10 +38,10 @@ func (a Axis) Valid() bool {
 		return a == Axis{}
 	case Periodic:
 		return a.Low < a.High && !math.IsInf(a.High-a.Low, 0)
-	case Reflecting:
+	case Reflecting, Natural:
 		return a.Low < a.High && (!math.IsInf(a.Low, 0) || !math.IsInf(a.High, 0))
 	}
-	return a.Boundary == Natural && !math.IsInf(a.Low, 0) && a.Low < a.High && math.IsInf(a.High, 1)
+	return false
 }
 
 // Fold brings x into the axis: round the ring, or back from the walls as in a mirror.

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -27,7 +28,9 @@ func (e Equation) mapAxes(y *graph.Node, chosen func(score.Axis) bool, f func(sc
 	return device.Stack(rows...)
 }
 
-func periodic(axis score.Axis) bool { return axis.Boundary == score.Periodic }
+func periodic(axis score.Axis) bool   { return axis.Boundary == score.Periodic }
+func reflecting(axis score.Axis) bool { return axis.Boundary == score.Reflecting }
+func natural(axis score.Axis) bool    { return axis.Boundary == score.Natural }
 
 // wrap is Axis.Fold in a graph, for the rings alone.
 func (e Equation) wrap(y *graph.Node) *graph.Node {
@@ -39,9 +42,19 @@ func modulo(x *graph.Node, low, period float64) *graph.Node {
 	return graph.Sub(x, graph.MulScalar(turns, period))
 }
 
-// fold is Axis.Fold in a graph.
+// inside is what the user's functions see of x: wrapped, and held within its natural ends.
+//
+// A step of the SDE may pass such an end. The sample then waits outside, without noise, for the drift to bring it back.
+// That is the rule of full truncation; a mirror would push the mean far off.
+func (e Equation) inside(x *graph.Node) *graph.Node {
+	return e.mapAxes(e.wrap(x), natural, func(axis score.Axis, x *graph.Node) *graph.Node {
+		return graph.MinScalar(graph.MaxScalar(x, axis.Low), axis.High)
+	})
+}
+
+// fold is Axis.Fold in a graph, for the rings and the reflecting walls.
 func (e Equation) fold(y *graph.Node) *graph.Node {
-	return e.mapAxes(e.wrap(y), score.Axis.Walled, func(axis score.Axis, x *graph.Node) *graph.Node {
+	return e.mapAxes(e.wrap(y), reflecting, func(axis score.Axis, x *graph.Node) *graph.Node {
 		if length := axis.High - axis.Low; !math.IsInf(length, 0) {
 			x = modulo(x, axis.Low-length, 2*length)
 		}
@@ -54,7 +67,7 @@ func (e Equation) fold(y *graph.Node) *graph.Node {
 
 // folded returns the state y brought into the axes. It takes over y.
 func (e *Engine) folded(y device.Array) device.Array {
-	if e.Axes == nil {
+	if !slices.ContainsFunc(e.Axes, periodic) && !slices.ContainsFunc(e.Axes, reflecting) {
 		return y
 	}
 	defer device.Free(y)
@@ -73,13 +86,15 @@ func (e Equation) trespass(x *graph.Node) *graph.Node {
 	return flag
 }
 
-// Positions returns those of a state, wrapped, and its last row.
+// Positions returns those of a state as the user's functions see them, and its last row.
 func (e *Engine) Positions(y device.Array) (*mat.Dense, []float64) {
 	x, last := e.Download(y)
 	for a, axis := range e.Axes {
 		for i := range last {
 			if periodic(axis) {
 				x.Set(i, a, axis.Fold(x.At(i, a)))
+			} else if natural(axis) && linalg.Finite(x.At(i, a)) {
+				x.Set(i, a, min(max(x.At(i, a), axis.Low), axis.High))
 			}
 		}
 	}

@@ -57,9 +57,6 @@ func (e *Engine) blockSize() int {
 		perSample = 3 * e.Network.Width() // measured
 	}
 	if e.Model.FitsFlux() {
-		perSample *= 1 + e.Dim
-	}
-	if e.Noise != nil {
 		perSample += 4 * e.Dim * e.Dim * e.Dim
 	}
 	return max(16, numbers/perSample)

@@ -36,7 +36,7 @@ func (e *Engine) InstantOf(t float64, samples mat.Matrix) Instant {
 
 // meansAt returns the functions [m, count] whose expectations are the mean fields, at x [Dim, m].
 func (e Equation) meansAt(now, x *graph.Node) *graph.Node {
-	call := func() *graph.Node { return e.Means(timeOf(now), graph.Transpose(e.wrap(x), 0, 1)) }
+	call := func() *graph.Node { return e.Means(timeOf(now), graph.Transpose(e.inside(x), 0, 1)) }
 	return device.Checked("System.Means", "a row per sample, and a column per mean field", call, []int{x.Shape().Dim(1), -1})
 }
 
@@ -45,7 +45,7 @@ func timeOf(now *graph.Node) *graph.Node { return device.Read(now).Next() }
 // arguments returns what the user's functions take for x [Dim, m]: the time, and a row per sample that ends with the mean fields.
 func (e Equation) arguments(now, x *graph.Node) (t, rows *graph.Node) {
 	read := device.Read(now)
-	t, x = read.Next(), e.wrap(x)
+	t, x = read.Next(), e.inside(x)
 	if means := read.Rest(); means != nil {
 		x = device.Stack(x, graph.BroadcastToDims(graph.ExpandAxes(means, 1), means.Shape().Size(), x.Shape().Dim(1)))
 	}

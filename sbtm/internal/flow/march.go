@@ -157,7 +157,7 @@ func (m *March) collapse(cause error) error {
 	if cause == nil {
 		cause = errors.New("no step meets the tolerance")
 	}
-	return fmt.Errorf("the step collapsed to %.2g: %w. If the equation blows up or leaves its domain there, lower Problem.T or mend the drift; "+
+	return fmt.Errorf("the step collapsed to %.2g: %w. If the equation blows up or leaves its domain there, lower Problem.T, mend the drift or declare the walls; "+
 		"if it is only stiff, raise Settings.Tolerance or Settings.Ridge", m.control.Size, cause)
 }
 

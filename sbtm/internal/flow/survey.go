@@ -39,7 +39,11 @@ func (e *Engine) survey(now Instant, y device.Array, derivatives bool) survey {
 			p.Drift, p.Divergence = e.driftAt(now, x), graph.ZerosLike(device.Rows(x, 0, 1))
 		}
 		last := graph.Neg(graph.Reshape(p.Divergence, 1, -1))
-		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(now)), blockMoments(x, p.Drift, graph.Add(last, e.trespass(x)), e.Model.Bodies)}
+		flag := last
+		if derivatives { // the SDE minds its walls itself
+			flag = graph.Add(last, e.trespass(x))
+		}
+		return []*graph.Node{device.Stack(p.Drift, last), cmp.Or(p.Jacobian, graph.ZerosLike(now)), blockMoments(x, p.Drift, flag, e.Model.Bodies)}
 	}, parameters, y)
 	return survey{out[0], out[1], out[2]}
 }
