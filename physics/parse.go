@@ -2,9 +2,7 @@ package physics
 
 import (
 	"fmt"
-	"maps"
 	"os"
-	"slices"
 
 	"github.com/scoreflow-go/scoreflow/physics/internal/notation"
 	"github.com/scoreflow-go/scoreflow/physics/internal/table"
@@ -46,8 +44,10 @@ func Parse(equations string, params Params) (sbtm.System, error) {
 		}
 		system.Names, system.Axes = append(system.Names, v.Name), append(system.Axes, axis)
 	}
-	for _, name := range slices.Sorted(maps.Keys(params)) { // so that the text alone gives the system back
-		system.Text += fmt.Sprintf("\n%s = %v", name, params[name])
+	for _, term := range e.Mentioned { // so that the text alone gives the system back
+		if value, given := params[term.Text]; given {
+			system.Text += fmt.Sprintf("\n%s = %v", term.Text, value)
+		}
 	}
 	return system, nil
 }

@@ -6,7 +6,8 @@
 //	dX/dt = v = b − D ∇log ρ,    D = σσᵀ/2.
 //
 // Solve moves samples along that flow, and learns the score ∇log ρ from the samples as they go.
-// The Run it returns gives what the SDE's own paths cannot: the entropy, its rate, and the velocity field.
+// The Run it returns gives what the SDE's own paths cannot: the density, its current, and the entropy production.
+// Read its Warnings, or print it; Run.Check compares it with the SDE. Package physics reads a System from text.
 // Simulate follows the SDE, or the drift alone, for comparison.
 //
 // The package prints nothing. Finished runs are cached in the folder $SCOREFLOW_CACHE, by default

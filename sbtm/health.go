@@ -25,8 +25,12 @@ const (
 	maxInspectedDim = 12
 )
 
-// allowedDrift is how far the carried entropy may part from the neighbours' estimate, whose bias grows with the dimension.
-func allowedDrift(dim int) float64 { return 0.3 * math.Pow(max(1, float64(dim)/2), 1.5) }
+// allowedDrift is how far the carried entropy may fall below the neighbours' estimate, or rise above it.
+// In many variables that estimate comes out too high, and the more so the less Gaussian the density is.
+func allowedDrift(dim int) (below, above float64) {
+	size := max(1, float64(dim)/2)
+	return 0.3 * math.Pow(size, 1.5), 0.3 * math.Sqrt(size)
+}
 
 // inspect examines the latest snapshot, if its turn has come. A Gaussian under its exact score needs no such care.
 func (s *Solver) inspect() {
@@ -69,11 +73,11 @@ func (s *Solver) healthWarnings() (warnings []string) {
 		warnings = append(warnings, fmt.Sprintf("at t = %.3g the score does not fit the samples (%.2g times their noise), so they clump or fail to spread; %s",
 			h.mismatchAt, math.Sqrt(h.mismatch), finer))
 	}
-	switch allowed := allowedDrift(s.model.Dim); {
-	case h.drift < -allowed:
+	switch below, above := allowedDrift(s.model.Dim); {
+	case h.drift < -below:
 		warnings = append(warnings, fmt.Sprintf("by t = %.3g the entropy has drifted %.2g below its nearest-neighbour estimate, so the samples clump on a fine scale; %s",
 			h.driftAt, -h.drift, finer))
-	case h.drift > allowed:
+	case h.drift > above:
 		warnings = append(warnings, fmt.Sprintf("by t = %.3g the entropy has drifted %.2g above its nearest-neighbour estimate, since the fit follows the samples' noise; %s",
 			h.driftAt, h.drift, smoother))
 	}

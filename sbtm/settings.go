@@ -39,7 +39,7 @@ type Settings struct {
 	// Steps lists the size of every step. They must add up to T − T0.
 	Steps []float64
 
-	// Features is about how many nonlinear features the score has, at most 2000. Zero means about 100,
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64 per variable, up to 256;
 	// fewer if there are few samples, or none for a linear system.
 	Features int
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5,

@@ -114,6 +114,10 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 		j.warnings = append(j.warnings, "the start, the noise or the axes keep the bodies apart, so the score has general features, which resolve their "+
 			"interactions poorly; start all bodies from one Gaussian, or compare with the SDE by Run.Check")
 	}
+	if j.model.Features > 0 && j.model.Bodies == 1 && j.model.Dim > maxInspectedDim {
+		j.warnings = append(j.warnings, fmt.Sprintf("in %d general variables the score's features are thin, and the run cannot examine itself; "+
+			"compare it with the SDE by Run.Check, and set System.Bodies if that holds", j.model.Dim))
+	}
 	if n := j.settings.Samples; j.model.Features > 0 && n*j.model.Bodies < fewSamples {
 		j.warnings = append(j.warnings, fmt.Sprintf("%d samples are few for a nonlinear score, so the entropy may drift although the moments "+
 			"look right; raise Settings.Samples", n))

@@ -13,6 +13,7 @@ import (
 // steinMismatch tests a score against samples, with functions that the fit has not seen. If s is their score, then
 // E[ψs + ∇ψ] = 0 for any bump ψ. It returns the mean square of that sum in standard errors, over bumps about some of the
 // samples, at the worst of three sizes. Each variable counts by the size of its noise.
+// The errors are those of at most 10 000 samples, so that more samples do not make the same small misfit look worse.
 func steinMismatch(x, scores *mat.Dense, noise []float64, axes []Axis) (worst float64) {
 	const centres = 48
 	n, dim := x.Dims()
@@ -61,7 +62,7 @@ func steinMismatch(x, scores *mat.Dense, noise []float64, axes []Axis) (worst fl
 			worst = max(worst, total/counts[k])
 		}
 	}
-	return worst
+	return worst * min(1, 10_000/float64(n))
 }
 
 // bumpTest returns |Σ terms|² / Σ|terms|², for the terms ψs + ∇ψ of ψ = (1 − squares/reach)². slopes are half the gradients of squares.

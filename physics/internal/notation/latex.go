@@ -15,15 +15,15 @@ func (e *Equations) LaTeX() string {
 	p := printer{stratonovich: e.Stratonovich}
 	var lines []string
 	for _, v := range e.Variables {
-		lines = append(lines, `\mathrm{d}`+nameTeX(v.Name)+" &= "+p.term(v.Right, sum))
+		lines = append(lines, `\mathrm{d}`+nameTeX(v.Name)+" &= "+p.term(v.Right))
 	}
 	for _, v := range e.Variables {
 		if v.Boundary != "" {
-			lines = append(lines, fmt.Sprintf(`%s &\in [%s, %s], \text{ %s}`, nameTeX(v.Name), p.term(v.Low, sum), p.term(v.High, sum), v.Boundary))
+			lines = append(lines, fmt.Sprintf(`%s &\in [%s, %s], \text{ %s}`, nameTeX(v.Name), p.term(v.Low), p.term(v.High), v.Boundary))
 		}
 	}
 	for _, d := range e.Definitions {
-		lines = append(lines, nameTeX(d.Text)+" &= "+p.term(d.Arguments[0], sum))
+		lines = append(lines, nameTeX(d.Text)+" &= "+p.term(d.Arguments[0]))
 	}
 	return "\\begin{aligned}\n" + strings.Join(lines, " \\\\\n") + "\n\\end{aligned}"
 }
@@ -38,13 +38,13 @@ const (
 
 type printer struct{ stratonovich bool }
 
-// term returns t, in brackets if it holds together less tightly than its place needs.
-func (p printer) term(t *Term, needs int) string {
+func (p printer) term(t *Term) string {
 	var b strings.Builder
-	p.write(&b, t, needs)
+	p.write(&b, t, sum)
 	return b.String()
 }
 
+// write puts t in brackets if it holds together less tightly than its place needs.
 func (p printer) write(b *strings.Builder, t *Term, needs int) {
 	if tightness(t) < needs {
 		b.WriteString(`\left(`)

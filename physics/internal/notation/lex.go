@@ -74,6 +74,9 @@ func (l *lexer) end() {
 
 func (l *lexer) add(k kind, text string, at place) {
 	last := &l.statements[len(l.statements)-1]
+	if len(*last) == maxTokens {
+		at.fail("the statement has over %d pieces; name some of its parts", maxTokens)
+	}
 	*last, l.spaced = append(*last, token{k, text, at, l.spaced}), false
 }
 
@@ -86,7 +89,8 @@ func (l *lexer) next(runes []rune, at place) int {
 		}
 		return n
 	}
-	switch digits := numeral.FindString(string(runes[:min(len(runes), 400)])); {
+	figures := span(func(r rune) bool { return strings.ContainsRune("0123456789.", r) })
+	switch digits := numeral.FindString(string(runes[:min(len(runes), figures+24)])); { // with room for an exponent
 	case unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) || r == '\\' && len(runes) > 1 && unicode.IsLetter(runes[1]):
 		l.spaced = true
 	case r == ';':

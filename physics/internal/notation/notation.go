@@ -16,6 +16,7 @@ const (
 	MaxBytes   = 256 << 10
 	MaxNesting = 100
 	maxName    = 64
+	maxTokens  = 20_000 // in one statement
 )
 
 // Equations is a system as read.
@@ -26,7 +27,8 @@ type Equations struct {
 	Means        []*Term
 	Stratonovich bool
 	// Definitions are the parameters and the names that the text defines, as far as they are used.
-	Definitions []*Term
+	// Mentioned also has those that only an unused definition uses.
+	Definitions, Mentioned []*Term
 }
 
 // Variable is one equation, and its axis.

@@ -3,6 +3,7 @@ package notation
 import (
 	"regexp"
 	"strings"
+	"unicode/utf8"
 
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
 )
@@ -103,7 +104,8 @@ func (r *reader) unglue(t token) (pieces []token) {
 		first := rest
 		first.text = letter.FindString(rest.text)
 		key := text.Key(first.text)
-		if first.text == rest.text || !r.known(key) || seen[key] || key == "e" {
+		greek := rest.text[0] < utf8.RuneSelf && text.Key(rest.text)[0] >= utf8.RuneSelf // tau is τ, never t·a·u
+		if greek || first.text == "" || first.text == rest.text || !r.known(key) || seen[key] || key == "e" {
 			r.unknown(t)
 		}
 		seen[key], pieces = true, append(pieces, first)

@@ -96,11 +96,12 @@ func (r *reader) read(statements [][]token) *Equations {
 	for _, s := range axes {
 		r.axis(s)
 	}
-	used := len(r.Definitions)
+	used, means := len(r.Definitions), len(r.Means)
 	for _, s := range definitions { // the unused ones must be right too
 		r.lookUp(s[0])
 	}
-	if r.Definitions = r.Definitions[:used]; len(equations) == 0 {
+	r.Mentioned = r.Definitions
+	if r.Definitions, r.Means = r.Definitions[:used], r.Means[:means]; len(equations) == 0 {
 		place{1, 1}.fail("there is no equation; write one like dx = -x dt + dW")
 	}
 	return &r.Equations

@@ -19,7 +19,7 @@ import (
 // What is no kind of Unicode is read as Windows-1252, and guessed says so.
 func Decode(data []byte) (text string, guessed bool) {
 	zeroAt := func(i int) bool { return len(data) > 3 && data[i] == 0 }
-	var code encoding.Encoding = encoding.Nop
+	code := encoding.Nop
 	switch {
 	case bytes.HasPrefix(data, []byte("\xff\xfe\x00\x00")) || bytes.HasPrefix(data, []byte("\x00\x00\xfe\xff")):
 		code = utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)

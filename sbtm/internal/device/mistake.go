@@ -33,7 +33,7 @@ func asError(cause any) error {
 	return err
 }
 
-// Blame, when deferred, puts a message in front of a panic's own, unless that already names the user's mistake.
+// Blame puts a message in front of a panic's own, unless that already names the user's mistake. Defer it.
 func Blame(message string) {
 	switch cause := recover().(type) {
 	case nil:

@@ -17,6 +17,14 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
+// draw gives standard normal points and their scores.
+func draw(n, stream int) (points, scores *mat.Dense, err error) {
+	points, err = sampling.Design{Dim: 2, Bodies: 1}.Draw(n, uint64(stream))
+	scores = new(mat.Dense)
+	scores.Scale(-1, points)
+	return points, scores, err
+}
+
 func TestAdjointMatchesFiniteDifferences(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	b, err := backend.Open(t.Context())
@@ -42,11 +50,6 @@ func TestAdjointMatchesFiniteDifferences(t *testing.T) {
 		network := &score.Neural{Network: score.Network{Form: c.form, Hidden: []int{4, 3}}, Dim: 2, Bodies: 1, Timed: true}
 		e := NewEngine(b, c.equation, score.Model{Dim: 2, Bodies: 1, Varying: c.equation.Noise != nil}, network)
 		defer e.Close()
-		draw := func(n, stream int) (points, scores *mat.Dense, _ error) {
-			points, scores = sampling.ToNormal(sampling.Uniforms(n, 2, 1, uint64(stream))), new(mat.Dense)
-			scores.Scale(-1, points)
-			return points, scores, nil
-		}
 		knots, err := GlobalTraining{Engine: e, Rule: c.rule, Times: []float64{0, 0.1, 0.15, 0.3}, Draw: draw}.pilot(t.Context())
 		if err != nil {
 			t.Fatal(err)
