@@ -20,7 +20,7 @@ func given(s func(t, x *graph.Node) *graph.Node) *sbtm.Settings {
 
 // An affine score keeps the density Gaussian, so the true KL divergence follows from the samples' moments.
 func TestBoundExceedsTheKLOfWrongScores(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	p := rotating()
 	for name, s := range map[string]func(t, x *graph.Node) *graph.Node{
 		"none":   func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) },

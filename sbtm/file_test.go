@@ -36,7 +36,7 @@ func describe(run *sbtm.Run) string {
 }
 
 func TestSaveLoadAttach(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	settings := &sbtm.Settings{Samples: 200, Features: 8, Seed: 1<<63 + 1, Times: []float64{0.05}}
 	for name, c := range map[string]struct {
 		problem  sbtm.Problem
@@ -66,7 +66,7 @@ func TestSaveLoadAttach(t *testing.T) {
 }
 
 func TestAttachRefusesAnotherSystem(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	loaded := must(sbtm.Load(save(t, must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 100, Times: []float64{0.5}})))))
 	hotter, faster := physics.Swimmer(), physics.Swimmer()
 	hotter.Temperature = 1.001

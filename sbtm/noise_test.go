@@ -95,7 +95,7 @@ func TestEquilibriumUnderNoiseFromTheState(t *testing.T) {
 }
 
 func TestDissipationUnderNoiseAgreesWithDiffusion(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	for _, sigma := range [][][]float64{{{1, 0.3, 0}, {0.2, 0.5, 0.4}}, {{1}, {0.3}}} {
 		uniform, varying := rotating().Problem(), rotating().Problem()
 		var diffusion mat.SymDense

@@ -42,7 +42,7 @@ func TestGaussianAtAnyPointAndTime(t *testing.T) {
 
 // The nonlinear part of this drift passes through zero, where its coefficient as a feature is singular.
 func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	flashing := func(t, x *graph.Node) *graph.Node {
 		return graph.Sub(graph.Mul(graph.SubScalar(t, 0.31), graph.MulScalar(graph.Sin(graph.MulScalar(x, 3)), 4)), x)
 	}
@@ -57,7 +57,7 @@ func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
 }
 
 func TestRollRetracesTheSamples(t *testing.T) {
-	t.Parallel()
+	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	run := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 600}))
 	first := func(time float64) mat.Matrix { return must(run.At(time)).Samples.Slice(0, 7, 0, 2) }
 	for _, list := range [][]float64{{0, 0.25, 0.5}, {0.5, 0.1}, {0.3}} {
