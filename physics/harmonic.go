@@ -48,7 +48,7 @@ func (p HarmonicParams) Problem() sbtm.Problem {
 
 // PaperSettings returns the paper's own recipe: potentials of one hidden layer of 100, on the sliced loss.
 // The authors stop at a gradient of 0.1 for a loss without D that is divided by the dimension.
-// At the paper's size a run takes hours, where the default settings take seconds.
+// At the paper's size a run takes days on a CPU, where the default settings take seconds.
 func (p HarmonicParams) PaperSettings() *sbtm.Settings {
 	return paperSettings(100, score.Network{Form: score.Pairs, Hidden: []int{100}},
 		score.Adam{Loss: score.Sliced, LearningRate: 1e-4, Tolerance: 0.1 * p.Diffusion * float64(2*p.Bodies), StartTolerance: 1e-4})

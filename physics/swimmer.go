@@ -38,7 +38,7 @@ func (p SwimmerParams) Problem() sbtm.Problem {
 
 // PaperSettings returns the paper's own recipe: an odd network of three hidden layers of 32 with one output, on the
 // denoising loss. The authors stop at a gradient of 0.5 for a loss without D that is multiplied by the noise scale.
-// At the paper's size a run takes hours, where the default settings take seconds.
+// At the paper's size a run takes many hours on a CPU, where the default settings take seconds.
 func (p SwimmerParams) PaperSettings() *sbtm.Settings {
 	const scale = 0.05
 	return paperSettings(10_000, score.Network{Hidden: []int{32, 32, 32}, Odd: true, Outputs: []int{1}},

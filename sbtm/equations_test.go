@@ -79,6 +79,9 @@ func TestPositiveProcessesStayPositive(t *testing.T) {
 	// This drift pushes through zero, so nothing may hold the samples back.
 	run := must(sbtm.Solve(t.Context(), typed("dx = -dt + 0.1x dW", sbtm.Gamma(9, 0.1), 1), quick(1)))
 	near(t, "mean of a process that turns negative", run.Final().Mean()[0], -0.1, 1e-6)
+	// Nor may anything hold x here, although its drift points up at first.
+	later := typed("dx = y dt + 0.1x dW1; dy = -dt + 0.1 dW2", normal(0.05, 1, 1), 4)
+	near(t, "mean of a process that is pulled negative", must(sbtm.Simulate(t.Context(), later, sbtm.SDE, quick(4))).Final().Mean()[0], -3, 0.05)
 }
 
 // These processes reach their ends, where the density is infinite. Their means still follow from the drift alone.

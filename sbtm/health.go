@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
@@ -69,11 +70,15 @@ func (s *Solver) healthWarnings() (warnings []string) {
 	if s.settings.TrainOnSDE {
 		finer, smoother = "unset Settings.TrainOnSDE", "unset Settings.TrainOnSDE"
 	}
+	below, above := allowedDrift(s.model.Dim)
+	if _, own := s.origin.source.(law.Own); own && (h.firstGap < -below || h.firstGap > above) {
+		warnings = append(warnings, fmt.Sprintf("the start's entropy is %+.2g from its nearest-neighbour estimate; check that its log-density is normalised, and fits its sampler", h.firstGap))
+	}
 	if h.mismatch > maxMismatch {
 		warnings = append(warnings, fmt.Sprintf("at t = %.3g the score does not fit the samples (%.2g times their noise), so they clump or fail to spread; %s",
 			h.mismatchAt, math.Sqrt(h.mismatch), finer))
 	}
-	switch below, above := allowedDrift(s.model.Dim); {
+	switch {
 	case h.drift < -below:
 		warnings = append(warnings, fmt.Sprintf("by t = %.3g the entropy has drifted %.2g below its nearest-neighbour estimate, so the samples clump on a fine scale; %s",
 			h.driftAt, -h.drift, finer))

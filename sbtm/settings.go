@@ -28,10 +28,11 @@ type Settings struct {
 	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a learnt nonlinear score, where stability limits
 	// the step, and DormandPrince otherwise, where accuracy does. For Adam it means Euler, in 1000 steps
 	// unless Step or Steps is set; a Tolerance makes those adaptive too.
+	// Adaptive steps go over to a Chebyshev rule while the flow is stiff.
 	Rule Rule
 	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
-	// in standard deviations, and of the error in log ρ. Zero means 1e-3 for a fitted score,
-	// which errs by more than that; 1e-5 for an affine or given score; 1e-4 without noise;
+	// in standard deviations, and of the error in log ρ. Zero means 1e-3 for a learnt score, which errs by more than that;
+	// 1e-4 for the exact fit of one variable, or without noise; 1e-5 for an affine or given score;
 	// and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
 	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
@@ -152,6 +153,9 @@ func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, 
 		s.Features, s.Ridge = 0, 0
 	}
 	rule, tolerance := s.defaultStepping(dynamics)
+	if model.Dim == 1 && s.Features > 0 && !s.TrainOnSDE { // that fit is good enough for the steps' chatter to show in the density
+		tolerance /= 10
+	}
 	s.Rule = cmp.Or(s.Rule, rule)
 	if !s.fixedSteps() {
 		s.Tolerance = cmp.Or(s.Tolerance, tolerance)

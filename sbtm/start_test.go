@@ -45,6 +45,14 @@ func TestStartsHaveTheirMomentsAndEntropy(t *testing.T) {
 	near(t, "independent entropy", first.Entropy, math.Log(6*4)+2*gauss, 0.01)
 }
 
+func TestUnnormalisedStartWarns(t *testing.T) {
+	t.Setenv("GOMLX_BACKEND", "go")
+	careless := sbtm.Custom(1, func(r *rand.Rand) []float64 { return []float64{r.NormFloat64()} }, func(x []float64) float64 { return -x[0] * x[0] / 2 })
+	if bad, good := began(t, "dx = dW", careless).String(), began(t, "dx = dW", exponential).String(); !strings.Contains(bad, "normalised") || strings.Contains(good, "normalised") {
+		t.Errorf("only the first should warn:\n%s\n%s", bad, good)
+	}
+}
+
 func TestFoldedStartsKeepTheirMass(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go")
 	const count = 60

@@ -102,3 +102,32 @@ func BenchmarkSolve(b *testing.B) {
 		})
 	}
 }
+
+// BenchmarkAdamUpdate times one update with the paper's network, loss and number of samples.
+func BenchmarkAdamUpdate(b *testing.B) {
+	harmonic, spheres, swimmer := physics.Harmonic(), physics.SoftSpheres(physics.Circular), physics.Swimmer()
+	for _, c := range []struct {
+		name     string
+		problem  sbtm.Problem
+		settings *sbtm.Settings
+	}{{"harmonic", harmonic.Problem(), harmonic.PaperSettings()}, {"spheres", spheres.Problem(), spheres.PaperSettings()}, {"swimmer", swimmer.Problem(), swimmer.PaperSettings()}} {
+		b.Run(c.name, func(b *testing.B) {
+			c.settings.Adam.Tolerance, c.settings.Adam.StartTolerance = 0, 10 // one round a step, and no first fit
+			solver, err := sbtm.Init(b.Context(), c.problem, c.settings)
+			if err != nil {
+				b.Fatal(err)
+			}
+			defer solver.Close()
+			step := func() {
+				if err := solver.Step(b.Context()); err != nil {
+					b.Fatal(err)
+				}
+			}
+			step() // compiles
+			for b.Loop() {
+				step()
+			}
+			b.ReportMetric(b.Elapsed().Seconds()*1000/float64(b.N*c.settings.Adam.Updates), "ms/update")
+		})
+	}
+}

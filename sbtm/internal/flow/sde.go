@@ -82,7 +82,7 @@ func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next 
 		if axis.Boundary == score.Reflecting {
 			scale := slices.Repeat([]float64{math.Inf(1)}, s.Dim)
 			scale[a] = next.Scale[a]
-			kick.local = max(kick.local, 30*float64(s.Dim)*math.Pow(s.norm(scale, h, []float64{1}, rates[:1]), 2))
+			kick.local = max(kick.local, 120*float64(s.Dim)*math.Pow(s.norm(scale, h, []float64{1}, rates[:1]), 2))
 		}
 	}
 	return next, max(kick.local, s.norm(next.Scale, h, weights[:2], rates[:2])), nil
