@@ -3,6 +3,7 @@ package physics_test
 import (
 	"fmt"
 	"math"
+	"math/rand/v2"
 	"regexp"
 	"strings"
 	"sync"
@@ -141,6 +142,7 @@ func TestMistakesGetTheirPlace(t *testing.T) {
 		"dx = x dt + dw":                           "nearest name is dW",
 		"a = 1; u = 2; dx = x/tau dt":              "tau is not known",
 		"dx = " + strings.Repeat("x*", 1e4) + "dt": "over 20000 pieces",
+		"dx = k₁_ dt":                              "k₁_ is not known",
 		"dx = xx dt":                               "xx is not known",
 		"dx = dW; dy = dW":                         "column 15: dW is also in the equation for x. Write dW1 and dW2",
 		"dx = 1/2x dt":                             "column 9: a product after / reads two ways",
@@ -218,20 +220,43 @@ func FuzzParse(f *testing.F) {
 		"a = min(t, 1)/2\ndθ_{1} = a(1 - θ1) dt # c\n + \\sigma dW\r\nθ₁ reflecting [0, ∞]", "\xff\xfed\x00x\x00=\x00d\x00t\x00"} {
 		f.Add(seed)
 	}
-	f.Fuzz(func(t *testing.T, text string) {
-		system, err := physics.Parse(text, params)
-		if err != nil {
-			if !placed.MatchString(err.Error()) {
-				t.Fatalf("the error has no place: %v", err)
-			}
-			return
+	f.Fuzz(readsOrIsPlaced)
+}
+
+func readsOrIsPlaced(t *testing.T, text string) {
+	system, err := physics.Parse(text, params)
+	if err != nil {
+		if !placed.MatchString(err.Error()) {
+			t.Fatalf("the error has no place: %v", err)
 		}
-		if _, err := physics.Parse(system.Text, nil); err != nil {
-			t.Fatalf("its Text does not read: %v", err)
+		return
+	}
+	if _, err := physics.Parse(system.Text, nil); err != nil {
+		t.Fatalf("its Text does not read: %v", err)
+	}
+	if strings.ContainsAny(system.LaTeX, "$<>%#") || strings.Count(system.LaTeX, "{") != strings.Count(system.LaTeX, "}") {
+		t.Fatalf("its LaTeX is %s", system.LaTeX)
+	}
+	valuesOf(t, system, make([]float64, system.Dim+strings.Count(system.LaTeX, `\mathbb{E}`))...)
+}
+
+// Random bytes seldom get past the first token, so this strings whole ones together.
+func TestRandomTokens(t *testing.T) {
+	pieces := strings.Split("x|x|y|g|γ|k₁|t|e|π|2|.5|1e3|0|inf|+|-|*|/|^|²|⁻|(|(|)|)|[|]|,| | | | dt| dW| dW2|dt|sin|√|mean|max|pow|_|_{|}|;|\n|=|a=|dy=|#|\\|periodic|reflecting", "|")
+	random := rand.New(rand.NewPCG(1, 1))
+	for range 5000 {
+		var soup string
+		for range 1 + random.IntN(7) {
+			soup += pieces[random.IntN(len(pieces))]
 		}
-		if strings.ContainsAny(system.LaTeX, "$<>%#") || strings.Count(system.LaTeX, "{") != strings.Count(system.LaTeX, "}") {
-			t.Fatalf("its LaTeX is %s", system.LaTeX)
-		}
-		valuesOf(t, system, make([]float64, system.Dim+strings.Count(system.LaTeX, `\mathbb{E}`))...)
-	})
+		text := fmt.Sprintf([]string{"%s", "dx = %s", "dx = (%s) dt", "dx = x dt + %s dW", "dx = dW; x reflecting [0, %s]", "stratonovich; a = %s; dx = a dW"}[random.IntN(6)], soup)
+		func() {
+			defer func() {
+				if cause := recover(); cause != nil || t.Failed() {
+					t.Fatalf("in %q: %v", text, cause)
+				}
+			}()
+			readsOrIsPlaced(t, text)
+		}()
+	}
 }

@@ -67,7 +67,7 @@ func Read(source string, parameters map[string]float64) (_ *Equations, decoded s
 				err = fmt.Errorf("%w\nThe text is not UTF-8; save it as such", err)
 			}
 		default:
-			panic(cause)
+			err = fmt.Errorf("the reader of equations failed (%v); write them another way", cause)
 		}
 	}()
 	r, err := newReader(parameters)

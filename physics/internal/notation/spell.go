@@ -104,7 +104,7 @@ func (r *reader) unglue(t token) (pieces []token) {
 		first := rest
 		first.text = letter.FindString(rest.text)
 		key := text.Key(first.text)
-		greek := rest.text[0] < utf8.RuneSelf && text.Key(rest.text)[0] >= utf8.RuneSelf // tau is τ, never t·a·u
+		greek := rest.text[0] < utf8.RuneSelf && strings.IndexFunc(text.Key(rest.text), func(r rune) bool { return text.GreekName(r) != "" }) == 0 // tau is τ, never t·a·u
 		if greek || first.text == "" || first.text == rest.text || !r.known(key) || seen[key] || key == "e" {
 			r.unknown(t)
 		}
