@@ -185,3 +185,9 @@ func TestBadAxesAreNamed(t *testing.T) {
 	_, err = sbtm.Solve(t.Context(), walls, nil)
 	wantError(t, err, "axis of x runs from 1 to 0")
 }
+
+func TestSamplesInEquilibriumStandStill(t *testing.T) {
+	t.Setenv("GOMLX_BACKEND", "go")
+	run := must(sbtm.Solve(t.Context(), typed("dx = -x dt + √2 dW", normal(1, 0), 1), nil))
+	near(t, "largest move", gap(run.Final().Samples, run.Snapshots[0].Samples), 0, 1e-9)
+}
