@@ -47,7 +47,7 @@ func (r *Run) KLBound(ctx context.Context, paths int) (bounds []Bound, err error
 		if err != nil {
 			return err
 		}
-		defer func() { march.Free() }()
+		defer march.Free()
 		for _, s := range r.Snapshots {
 			if err := march.Reach(ctx, s.Time); err != nil {
 				return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)

@@ -66,7 +66,7 @@ func (j job) cacheEntry() cacheEntry {
 		}
 		fmt.Fprintln(hash, x.RawMatrix().Data, p.Start.law.LogDensity(x))
 	}
-	fmt.Fprintln(hash, p.System.equation(j.model.Axes).CountMeans(j.backend.Backend).Listing(j.backend.Backend, j.settings.neural(j.model)))
+	fmt.Fprintln(hash, j.equation.Listing(j.backend.Backend, j.settings.neural(j.model)))
 	if err := describeCode(hash, sources); err != nil {
 		return cacheEntry{err: err}
 	}

@@ -63,7 +63,7 @@ func follow(ctx context.Context, engine *flow.Engine, stepper flow.Stepper, tole
 	if err != nil {
 		return nil, err
 	}
-	defer func() { march.Free() }()
+	defer march.Free()
 	for _, t := range times {
 		if err := march.Reach(ctx, t); err != nil {
 			return path, fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)

@@ -89,7 +89,7 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 		if err != nil {
 			return err
 		}
-		defer func() { march.Free() }()
+		defer march.Free()
 		if err := march.Reach(ctx, t); err != nil {
 			return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
@@ -61,6 +62,7 @@ type job struct {
 	dynamics Dynamics
 	settings Settings
 	model    score.Model
+	equation flow.Equation // on the declared axes
 	origin   origin
 	first    func() (*mat.Dense, error) // draws the starting samples, once
 	linear   bool                       // the density stays Gaussian
@@ -100,7 +102,8 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	}
 	j.model.Odd = j.model.Odd && dynamics == Flow && j.settings.Network == nil
 	_, gaussian := problem.Start.law.(*law.Gaussian)
-	j.linear = gaussian && problem.System.equation(j.model.Axes).CountMeans(j.backend.Backend).Linear(j.backend.Backend)
+	j.equation = problem.System.equation(j.model.Axes).CountMeans(j.backend.Backend)
+	j.linear = gaussian && j.equation.Linear(j.backend.Backend)
 	j.settings = j.settings.withDefaults(problem, j.model, dynamics, j.linear)
 	if j.stops, err = j.settings.schedule(problem); err != nil {
 		return job{}, err

@@ -98,7 +98,7 @@ func (g GlobalTraining) pilot(ctx context.Context) (h History, err error) {
 	if err != nil {
 		return nil, err
 	}
-	defer func() { march.Free() }()
+	defer march.Free()
 	h, clouds := History{{Time: march.Time, Deviation: march.Scale}}, []score.Cloud{latest}
 	for _, stop := range g.Times {
 		for march.Time != stop {

@@ -29,10 +29,7 @@ const (
 // agree on it. So no point has a say in the steps of another, as it would under a shared step control.
 func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *mat.Dense, start func(*mat.Dense) []float64, typical float64) ([]float64, error) {
 	n, _ := points.Dims()
-	result, coarser, pending := slices.Repeat([]float64{math.NaN()}, n), slices.Repeat([]float64{math.NaN()}, n), make([]int, n)
-	for i := range pending {
-		pending[i] = i
-	}
+	result, coarser, pending := slices.Repeat([]float64{math.NaN()}, n), slices.Repeat([]float64{math.NaN()}, n), linalg.Indices(n)
 	for parts := 1; parts <= finestTrace && len(pending) > 0; parts *= 2 {
 		batch := mat.NewDense(min(n, max(256, 1<<bits.Len(uint(len(pending))))), e.Dim, nil) // few sizes, since each is compiled
 		for row := range batch.RawMatrix().Rows {
@@ -74,7 +71,7 @@ func (e *Engine) Carry(ctx context.Context, h History, rule rk.Tableau, parts in
 	if err != nil {
 		return nil, nil, err
 	}
-	defer func() { march.Free() }()
+	defer march.Free()
 	for _, stop := range append(stops, to) {
 		h := (stop - march.Time) / float64(parts)
 		for left := parts - 1; left >= 0; left-- {
