@@ -4,6 +4,7 @@ import (
 	"crypto/sha256"
 	"embed"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"io/fs"
@@ -66,7 +67,11 @@ func (j job) cacheEntry() cacheEntry {
 		}
 		fmt.Fprintln(hash, x.RawMatrix().Data, p.Start.law.LogDensity(x))
 	}
-	fmt.Fprintln(hash, j.equation.Listing(j.backend.Backend, j.settings.neural(j.model)))
+	listing, whole := j.equation.Listing(j.backend.Backend, j.settings.neural(j.model))
+	if !whole {
+		return cacheEntry{err: errors.New("a graph with a loop, a branch or a sort cannot be told from another")}
+	}
+	fmt.Fprintln(hash, listing)
 	if err := describeCode(hash, sources); err != nil {
 		return cacheEntry{err: err}
 	}

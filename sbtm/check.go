@@ -53,6 +53,7 @@ func (c Comparison) String() string {
 
 // Check compares the run with so many independent paths of the SDE from its starting samples; zero means 20 000.
 // It takes the means and variances, and for up to six variables the covariances, at four of the snapshots.
+// A mean field ties the paths together, so it takes eight such ensembles, whose spread gives the standard errors.
 // On a ring it takes the means of the angle's cosine and sine.
 func (r *Run) Check(ctx context.Context, paths int) (c Comparison, err error) {
 	if paths = cmp.Or(paths, 20_000); paths < 100 {
@@ -68,16 +69,37 @@ func (r *Run) Check(ctx context.Context, paths int) (c Comparison, err error) {
 		n, _ := first.Samples.Dims()
 		rows := slices.Concat(slices.Repeat(linalg.Indices(n), paths/n), linalg.Scatter(n, paths%n))
 		_, tolerance := r.Settings.defaultStepping(SDE)
-		path, err := follow(ctx, engine, flow.NewStochasticHeun(engine, r.Settings.Seed, math.MaxUint32), tolerance, linalg.Pick(first.Samples, rows), times)
-		if err != nil {
-			return fmt.Errorf("the SDE %w", err)
+		ensembles := make([]Comparison, 1+7*min(engine.MeanCount, 1))
+		for i := range ensembles {
+			stepper := flow.NewStochasticHeun(engine, r.Settings.Seed, math.MaxUint32+uint64(i))
+			path, err := follow(ctx, engine, stepper, tolerance, linalg.Pick(first.Samples, rows), times)
+			if err != nil {
+				return fmt.Errorf("the SDE %w", err)
+			}
+			for k, t := range times[1:] {
+				ensembles[i] = append(ensembles[i], r.gaps(t, r.nearest(t).Samples, path[k+1])...)
+			}
 		}
-		for k, t := range times[1:] {
-			c = append(c, r.gaps(t, r.nearest(t).Samples, path[k+1])...)
-		}
+		c = pooled(ensembles)
 		return nil
 	})
 	return c, err
+}
+
+// pooled averages the SDE's values over ensembles. Their spread can only raise the standard errors.
+func pooled(ensembles []Comparison) Comparison {
+	c, values := ensembles[0], make([]float64, len(ensembles))
+	if len(ensembles) == 1 {
+		return c
+	}
+	for j := range c {
+		for i, ensemble := range ensembles {
+			values[i] = ensemble[j].SDE
+		}
+		mean, spread := stat.MeanStdDev(values, nil)
+		c[j].SDE, c[j].StandardError = mean, stat.StdErr(max(spread, c[j].StandardError), float64(len(values)))
+	}
+	return c
 }
 
 // gaps compares the run's samples with the SDE's.

@@ -22,7 +22,7 @@ func TestStarvedRunsWarn(t *testing.T) {
 	}{
 		"does not fit the samples":           {typed("dx = sqrt(0.02) dW", twoModes, 1), sbtm.Settings{Features: 4}},
 		"below its nearest-neighbour":        {swimmer.Problem(), sbtm.Settings{Features: 8}},
-		"above its nearest-neighbour":        {typed("dx = (-x^3 - 2y) dt + dW1; dy = (2x - y) dt + dW2", normal(0.7, 0, 0), 8), sbtm.Settings{Samples: 400, Features: 100}},
+		"above its nearest-neighbour":        {typed("dx = (-x^3 - 2y) dt + dW1; dy = (2x - y) dt + dW2", normal(0.7, 0, 0), 8), sbtm.Settings{Samples: 400, Features: 100, Ridge: 1e-3}},
 		"13 general variables":               {sbtm.Problem{System: sbtm.System{Dim: 13, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(1)}, Start: normal(1, make([]float64, 13)...), T: 1e-3}, sbtm.Settings{Features: 2, Step: 1e-3}},
 		"rounding errors outweighed the rid": {line(doubleWell, 0.5, 0, 0.5, 0.01), sbtm.Settings{Ridge: 1e-12, Step: 1e-3}},
 	} {

@@ -110,7 +110,7 @@ func TestTrainingOnTheSDE(t *testing.T) {
 		"exact fit": {},
 		"Adam":      {Rule: sbtm.Heun, Step: 0.025, Adam: &score.Adam{Loss: score.Exact, LearningRate: 0.03}, Network: affine(2)},
 	} {
-		settings.Samples, settings.TrainOnSDE = 5000, true
+		settings.Samples, settings.TrainOnSDE = 20_000, true
 		run := must(sbtm.Solve(t.Context(), p.Problem(), settings))
 		miss := gap(run.Final().Covariance(), exact.Covariance)
 		if !(miss > 3e-4 && miss < 0.03) { // its own samples would leave no sampling noise

@@ -2,6 +2,7 @@ package sbtm
 
 import (
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
@@ -22,9 +23,11 @@ func (s Snapshot) NeighbourEntropy(k int) float64 {
 	return s.neighbourEntropy(k, linalg.Indices(s.Samples.RawMatrix().Rows))
 }
 
+const gapRows = 500
+
 // entropyGap is the carried entropy less the neighbours' estimate. Both are taken at the same few samples, so that chance cancels.
 func (s Snapshot) entropyGap() float64 {
-	rows, carried := linalg.Scatter(len(s.logDensity), 500), 0.0
+	rows, carried := linalg.Scatter(len(s.logDensity), gapRows), 0.0
 	for _, i := range rows {
 		carried -= s.logDensity[i] / float64(len(rows))
 	}
@@ -40,22 +43,51 @@ func (s Snapshot) neighbourEntropy(k int, rows []int) float64 {
 	}
 	var z mat.Dense
 	z.Mul(s.Samples, root.Inverse.T())
-	points := make(kdtree.Points, n)
-	for i := range points {
-		points[i] = z.RawRowView(i)
+	search := scanFor
+	if len(rows) > 2*gapRows {
+		search = treeFor
 	}
-	tree, logSquared := kdtree.New(points, false), 0.0
+	distance, logSquared := search(&z, k+1), 0.0 // a point finds itself too
 	for _, i := range rows {
-		nearest := kdtree.NewNKeeper(k + 1) // the point finds itself too
-		tree.NearestSet(nearest, kdtree.Point(z.RawRowView(i)))
-		farthest := 0.0
-		for _, neighbour := range nearest.Heap {
-			farthest = max(farthest, neighbour.Dist)
-		}
-		logSquared += math.Log(farthest) / float64(len(rows))
+		logSquared += math.Log(distance(z.RawRowView(i))) / float64(len(rows))
 	}
 	half := float64(dim) / 2
 	logGamma, _ := math.Lgamma(half + 1)
 	logVolume, _ := mat.LogDet(root.Factor)
 	return mathext.Digamma(float64(n)) - mathext.Digamma(float64(k)) + half*math.Log(math.Pi) - logGamma + half*logSquared + logVolume
+}
+
+// treeFor returns the squared distance from a point to the k-th nearest row of z, by a k-d tree.
+func treeFor(z *mat.Dense, k int) func(point []float64) float64 {
+	var points kdtree.Points
+	for row := range slices.Chunk(z.RawMatrix().Data, z.RawMatrix().Cols) {
+		points = append(points, row)
+	}
+	tree := kdtree.New(points, false)
+	return func(point []float64) (farthest float64) {
+		nearest := kdtree.NewNKeeper(k)
+		tree.NearestSet(nearest, kdtree.Point(point))
+		for _, neighbour := range nearest.Heap {
+			farthest = max(farthest, neighbour.Dist)
+		}
+		return farthest
+	}
+}
+
+// scanFor is treeFor by brute force, which is faster for few points, above all in many variables.
+func scanFor(z *mat.Dense, k int) func(point []float64) float64 {
+	return func(point []float64) float64 {
+		nearest := slices.Repeat([]float64{math.Inf(1)}, k) // in rising order
+		for rest := z.RawMatrix().Data; len(rest) > 0; rest = rest[len(point):] {
+			square := 0.0
+			for a, x := range rest[:len(point)] {
+				square += (x - point[a]) * (x - point[a])
+			}
+			if square < nearest[k-1] {
+				place, _ := slices.BinarySearch(nearest, square)
+				nearest = slices.Insert(nearest[:k-1], place, square)
+			}
+		}
+		return nearest[k-1]
+	}
 }

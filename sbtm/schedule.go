@@ -8,8 +8,20 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 )
 
-// defaultIntervals is the number of intervals between snapshots when Settings.Times is nil.
-const defaultIntervals = 100
+// defaultIntervals is the number of intervals between snapshots when Settings.Times is nil: 100, or a round number
+// below that which keeps the snapshots within 512 MiB.
+func (s Settings) defaultIntervals(p Problem) int {
+	for _, count := range []int{100, 50, 20, 10, 5, 2} {
+		if s.snapshotBytes(p, count+1) <= 512<<20 {
+			return count
+		}
+	}
+	return 1
+}
+
+func (s Settings) snapshotBytes(p Problem, count int) float64 {
+	return 8 * float64(count) * float64(s.Samples) * float64(p.System.Dim+1)
+}
 
 // stop is a time at which a step must end.
 type stop struct {
@@ -30,7 +42,7 @@ func (s Settings) schedule(p Problem) ([]stop, error) {
 	if err != nil {
 		return nil, err
 	}
-	if bytes := 8 * float64(len(times)+1) * float64(s.Samples) * float64(p.System.Dim+1); bytes > maxSnapshotBytes {
+	if bytes := s.snapshotBytes(p, len(times)+1); bytes > maxSnapshotBytes {
 		return nil, fmt.Errorf("the snapshots would take %.3g GiB, over the limit of %d; lower Settings.Samples or ask for fewer Settings.Times",
 			bytes/(1<<30), maxSnapshotBytes>>30)
 	}
@@ -83,7 +95,7 @@ func (s Settings) grid(p Problem) (grid []float64, err error) {
 
 // snapshotTimes returns the times of the snapshots after T0.
 func (s Settings) snapshotTimes(p Problem, grid []float64) (times []float64, err error) {
-	switch {
+	switch intervals := s.defaultIntervals(p); {
 	case len(s.Times) > 0:
 		for i, t := range s.Times {
 			if !(t >= p.T0-slack(p.T0, p.T) && t <= p.T+slack(p.T0, p.T)) {
@@ -95,13 +107,13 @@ func (s Settings) snapshotTimes(p Problem, grid []float64) (times []float64, err
 		}
 		times = slices.Clone(s.Times)
 	case grid != nil:
-		every := (len(grid) + defaultIntervals - 1) / defaultIntervals
+		every := (len(grid) + intervals - 1) / intervals
 		for i := every - 1; i < len(grid); i += every {
 			times = append(times, grid[i])
 		}
 	default:
-		for i := range defaultIntervals {
-			times = append(times, p.T0+(p.T-p.T0)*float64(i)/defaultIntervals)
+		for i := range intervals {
+			times = append(times, p.T0+(p.T-p.T0)*float64(i)/float64(intervals))
 		}
 	}
 	times = slices.DeleteFunc(slices.Compact(times), func(t float64) bool { return t <= p.T0 || t >= p.T-slack(p.T0, p.T) })

@@ -22,7 +22,8 @@ type Settings struct {
 	// Seed chooses the starting samples and the SDE's noise.
 	Seed uint64
 	// Times are the times of the snapshots, in increasing order; T0 and T are always added.
-	// Nil means 100 equal intervals or, with fixed steps, at most that many of the steps' own ends.
+	// Nil means 100 equal intervals or, with fixed steps, at most that many of the steps' own ends;
+	// fewer if they would take over 512 MiB.
 	Times []float64
 
 	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a learnt nonlinear score, where stability limits
@@ -31,7 +32,7 @@ type Settings struct {
 	// Adaptive steps go over to a Chebyshev rule while the flow is stiff.
 	Rule Rule
 	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
-	// in standard deviations, and of the error in log ρ. Zero means 1e-3 for a learnt score, which errs by more than that;
+	// in standard deviations, and of the error in log ρ. Zero means 2e-3 for a learnt score, which errs by more than that;
 	// 1e-4 for the exact fit of one variable, or without noise; 1e-5 for an affine or given score;
 	// and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
@@ -40,10 +41,10 @@ type Settings struct {
 	// Steps lists the size of every step. They must add up to T − T0.
 	Steps []float64
 
-	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64 per variable, up to 256;
-	// fewer if there are few samples, or none for a linear system.
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64, 96, 192 and 256 for one, two, three
+	// and more variables; fewer if there are few samples, or none for a linear system.
 	Features int
-	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 1/Samples, at least 1e-5,
+	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 2/Samples, at least 1e-5,
 	// and twice that for the mirror pairs of an Odd system.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
 	Ridge float64
@@ -145,7 +146,7 @@ func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, 
 	if model.Odd {
 		independent /= 2
 	}
-	s.Ridge = cmp.Or(s.Ridge, max(1/independent, 1e-5))
+	s.Ridge = cmp.Or(s.Ridge, max(2/independent, 1e-5))
 	if s.Features == 0 && !linear {
 		s.Features = model.DefaultFeatures(s.Samples)
 	}
@@ -154,7 +155,7 @@ func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, 
 	}
 	rule, tolerance := s.defaultStepping(dynamics)
 	if model.Dim == 1 && s.Features > 0 && !s.TrainOnSDE { // that fit is good enough for the steps' chatter to show in the density
-		tolerance /= 10
+		tolerance /= 20
 	}
 	s.Rule = cmp.Or(s.Rule, rule)
 	if !s.fixedSteps() {
@@ -184,5 +185,5 @@ func (s Settings) defaultStepping(dynamics Dynamics) (rule Rule, tolerance float
 	case s.Features == 0 && !s.trained() && !s.TrainOnSDE:
 		return DormandPrince, 1e-5
 	}
-	return BogackiShampine, 1e-3
+	return BogackiShampine, 2e-3
 }

@@ -154,7 +154,7 @@ func complete(ctx context.Context, problem Problem, dynamics Dynamics, settings 
 		return run, err
 	}
 	if err := entry.save(run); err != nil {
-		run.Warnings = append(run.Warnings, fmt.Sprintf("the run was not cached: %v; set %s to a writable folder, or to off", err, cacheVariable))
+		run.Warnings = append(run.Warnings, fmt.Sprintf("the run was not cached: %v; set %s to a writable folder, or to off, or set Settings.NoCache", err, cacheVariable))
 	}
 	return run, nil
 }

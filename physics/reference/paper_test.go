@@ -4,6 +4,7 @@ package reference
 
 import (
 	"fmt"
+	"math"
 	"testing"
 	"time"
 
@@ -27,4 +28,23 @@ func TestPaper(t *testing.T) {
 			})
 		}
 	}
+}
+
+func TestFiftySpheres(t *testing.T) {
+	problem, settings := manySpheres(50)
+	run := solve(t, problem, settings)
+	settings.Samples, settings.NoCache = 4000, true // 200 000 bodies
+	sde, err := sbtm.Simulate(t.Context(), problem, sbtm.SDE, &settings)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var mean, variance float64
+	for i, s := range run.Snapshots {
+		got, want := physics.PlanarMoments(s), physics.PlanarMoments(sde.Snapshots[i])
+		for a := range 2 {
+			mean = max(mean, math.Abs(got[a]-want[a])/math.Sqrt(want[2+2*a]))
+			variance = max(variance, math.Abs(got[2+2*a]/want[2+2*a]-1))
+		}
+	}
+	wantPassed(t)(Table{{"error of a body's mean, in deviations", mean, 0, 0.02}, {"relative error of a body's variances", variance, 0, 0.02}}, nil)
 }

@@ -127,11 +127,11 @@ func SoftSpheres(motion physics.Motion, run *sbtm.Run) (Table, error) {
 	rate, err := meanEntropyRate(run, 8, 10)
 	name := func(quantity string) string { return fmt.Sprintf("%v trap: %s", motion, quantity) }
 	return Table{
-		{name("largest error of a body's mean"), max(worst[0], worst[1]), 0, 0.012},
-		{name("largest error of a body's covariance"), max(worst[2], worst[3], worst[4]), 0, 0.012},
-		{name("largest error of the covariance between bodies"), max(worst[5], worst[6], worst[7]), 0, 0.012},
-		{name("largest error of the mean distance of a pair"), worst[8], 0, 0.012},
-		{name("mean dH/dt over 8 ≤ t ≤ 10"), rate, 0, 0.05},
+		{name("largest error of a body's mean"), max(worst[0], worst[1]), 0, 0.005},
+		{name("largest error of a body's covariance"), max(worst[2], worst[3], worst[4]), 0, 0.005},
+		{name("largest error of the covariance between bodies"), max(worst[5], worst[6], worst[7]), 0, 0.005},
+		{name("largest error of the mean distance of a pair"), worst[8], 0, 0.005},
+		{name("mean dH/dt over 8 ≤ t ≤ 10"), rate, 0, 0.02},
 	}, err
 }
 
@@ -158,14 +158,19 @@ func Swimmer(run *sbtm.Run) (Table, error) {
 	if err != nil {
 		return nil, err
 	}
+	early, err := run.At(15)
+	if err != nil {
+		return nil, err
+	}
 	end, err := run.At(100)
-	entropy := series[len(series)-1].Values
+	entropy := series[len(series)-1]
 	return Table{
-		{"largest error of E[x²]", worst[0], 0, 0.003},
-		{"largest error of E[xv]", worst[1], 0, 0.003},
-		{"largest error of E[v²]", worst[2], 0, 0.003},
-		{"mean dH/dt over 50 ≤ t ≤ 100", rate, 0, 0.01},
-		{"nearest-neighbour entropy at t = 100", end.NeighbourEntropy(20), entropy[len(entropy)-1], 0.05},
+		{"largest error of E[x²]", worst[0], 0, 0.002},
+		{"largest error of E[xv]", worst[1], 0, 0.002},
+		{"largest error of E[v²]", worst[2], 0, 0.002},
+		{"mean dH/dt over 50 ≤ t ≤ 100", rate, 0, 0.003},
+		{"carried entropy at t = 15", early.Entropy, entropy.Values[slices.Index(entropy.Times, 15)], 0.05},
+		{"nearest-neighbour entropy at t = 100", end.NeighbourEntropy(20), entropy.Values[slices.Index(entropy.Times, 100)], 0.05},
 	}, err
 }
 

@@ -69,7 +69,7 @@ func TestStartOfTheSoftSpheres(t *testing.T) {
 	}
 	for i, s := range run.Snapshots {
 		for j, got := range physics.PlanarMoments(s) {
-			if want := series[j].Values[i]; s.Time != series[j].Times[i] || !(math.Abs(got-want) <= 0.012) {
+			if want := series[j].Values[i]; s.Time != series[j].Times[i] || !(math.Abs(got-want) <= 0.005) {
 				t.Errorf("%s at t = %g is %.4f, want %.4f", series[j].Name, s.Time, got, want)
 			}
 		}
@@ -82,52 +82,4 @@ func TestStartOfTheSwimmer(t *testing.T) {
 	end := solve(t, p.Problem(), sbtm.Settings{Times: []float64{5}}).Final()
 	c := end.Covariance()
 	wantPassed(t)(Table{{"E[x²]", c.At(0, 0), 0.72761, 0.003}, {"E[xv]", c.At(0, 1), 0.76020, 0.003}, {"entropy", end.Entropy, 0.899, 0.05}}, nil)
-}
-
-func BenchmarkSolve(b *testing.B) {
-	for _, c := range []struct {
-		name    string
-		problem sbtm.Problem
-		samples int
-	}{
-		{"harmonic", physics.Harmonic().Problem(), 100},
-		{"swimmer", physics.Swimmer().Problem(), 10_000},
-		{"circular", physics.SoftSpheres(physics.Circular).Problem(), 10_000},
-		{"linear", physics.SoftSpheres(physics.Linear).Problem(), 10_000},
-	} {
-		b.Run(c.name, func(b *testing.B) {
-			for b.Loop() {
-				b.ReportMetric(float64(solve(b, c.problem, sbtm.Settings{Samples: c.samples}).Steps), "steps")
-			}
-		})
-	}
-}
-
-// BenchmarkAdamUpdate times one update with the paper's network, loss and number of samples.
-func BenchmarkAdamUpdate(b *testing.B) {
-	harmonic, spheres, swimmer := physics.Harmonic(), physics.SoftSpheres(physics.Circular), physics.Swimmer()
-	for _, c := range []struct {
-		name     string
-		problem  sbtm.Problem
-		settings *sbtm.Settings
-	}{{"harmonic", harmonic.Problem(), harmonic.PaperSettings()}, {"spheres", spheres.Problem(), spheres.PaperSettings()}, {"swimmer", swimmer.Problem(), swimmer.PaperSettings()}} {
-		b.Run(c.name, func(b *testing.B) {
-			c.settings.Adam.Tolerance, c.settings.Adam.StartTolerance = 0, 10 // one round a step, and no first fit
-			solver, err := sbtm.Init(b.Context(), c.problem, c.settings)
-			if err != nil {
-				b.Fatal(err)
-			}
-			defer solver.Close()
-			step := func() {
-				if err := solver.Step(b.Context()); err != nil {
-					b.Fatal(err)
-				}
-			}
-			step() // compiles
-			for b.Loop() {
-				step()
-			}
-			b.ReportMetric(b.Elapsed().Seconds()*1000/float64(b.N*c.settings.Adam.Updates), "ms/update")
-		})
-	}
 }

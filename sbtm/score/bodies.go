@@ -36,10 +36,10 @@ func (b bodies) counts() (features, exact, sides int) {
 }
 
 func (b bodies) frameLength() int {
-	return countQuadratics(b.q)*(b.q*(1+2*b.q)+1) + 2*b.q*b.q + b.q + 2
+	return countQuadratics(b.q)*(b.q*(1+2*b.q)+1) + 3*b.q*b.q + b.q + 2
 }
 
-// frame holds the quadratics, L⁻ᵀ, κ², WL, the drift's mean, and the weight that gives the drift feature L⁻¹b unit size.
+// frame holds the quadratics, L⁻ᵀ, κ², WL, the pairs' metric, the drift's mean, and the weight that gives the drift feature L⁻¹b unit size.
 func (b bodies) frame(cloud Cloud, whitening linalg.Root) ([]float64, error) {
 	noise, err := linalg.NewRoot(cloud.Diffusion)
 	if err != nil {
@@ -62,7 +62,20 @@ func (b bodies) frame(cloud Cloud, whitening linalg.Root) ([]float64, error) {
 		weight = linalg.Reciprocal(mat.Norm(&spread, 2))
 	}
 	maps, traces := quadraticMaps(&slope, b.Bodies)
-	return slices.Concat(maps, traces, linalg.Flat(inverse.T()), []float64{strength}, linalg.Flat(&slope), cloud.DriftMean, []float64{weight}), nil
+	return slices.Concat(maps, traces, linalg.Flat(inverse.T()), []float64{strength}, linalg.Flat(&slope), pairMetric(whitening, noise),
+		cloud.DriftMean, []float64{weight}), nil
+}
+
+// pairMetric maps z to the coordinates y in which pairs interact, whose mean square deviation is one.
+// Forces know nothing of the cloud's shape, so the noise is round in y. If it is singular, y is z.
+func pairMetric(whitening, noise linalg.Root) []float64 {
+	if noise.Singular {
+		noise = whitening
+	}
+	var metric mat.Dense
+	metric.Mul(noise.Inverse, whitening.Factor)
+	metric.Scale(math.Sqrt(float64(metric.RawMatrix().Rows))/mat.Norm(&metric, 2), &metric)
+	return linalg.Flat(&metric)
 }
 
 func (b bodies) affineSums(cloud Cloud, whitening *mat.Dense, extra []float64) []float64 {
@@ -73,39 +86,76 @@ func (b bodies) affineSums(cloud Cloud, whitening *mat.Dense, extra []float64) [
 	return slices.Concat(quadraticGram(maps, &centroid, b.Bodies), extra[len(maps):len(maps)+count])
 }
 
-// families returns the features, the quadratics first, with L⁻ᵀ and κ².
-func (b bodies) families(at view) (families []family, toScore, strength *graph.Node) {
-	parts, count := device.Read(at.extra), countQuadratics(b.q)
-	families = []family{quadratics{
-		maps: at.narrow(parts.Next(count*b.q, 1+2*b.q)), divergence: parts.Next(count, 1),
-		inputs: quadraticInputs(at.z, b.Bodies), points: at.X.Shape().Dim(1),
-	}}
-	toScore, strength = parts.Next(b.q, b.q), parts.Next()
+// read returns the frame's quadratics, L⁻ᵀ and κ², and a reader of the rest.
+func (b bodies) read(at view) (f quadratics, toScore, strength *graph.Node, rest *device.Reader) {
+	rest, count := device.Read(at.extra), countQuadratics(b.q)
+	return quadratics{rest.Next(count, b.q, 1+2*b.q), rest.Next(count)}, rest.Next(b.q, b.q), rest.Next(), rest
+}
+
+// perBody maps x [q, Bodies·m] to the value of a jet of q functions.
+func (b bodies) perBody(x *graph.Node) *graph.Node {
+	return along(graph.Transpose(graph.Reshape(x, b.q, b.Bodies, -1), 0, 1), bodyAxis, functionAxis, sampleAxis)
+}
+
+// fields returns the features, the quadratics first.
+func (b bodies) fields(at view) []fields {
+	quadratics, toScore, _, rest := b.read(at)
+	all := []fields{quadratics.at(b.perBody(at.z))}
 	if b.Features == 0 {
-		return families, toScore, strength
+		return all
 	}
-	slope, mean, weight := at.narrow(parts.Next(b.q, b.q)), parts.Next(b.q, 1), parts.Next()
-	drift := graph.Einsum("qp,qr->pr", graph.Mul(toScore, weight), graph.Sub(device.Pool(at.Drift, b.Bodies), mean))
-	families = append(families, single{at.narrow(drift), at.narrow(graph.Reshape(graph.Mul(at.Divergence, weight), 1, -1))})
-	return append(families, b.plan.families(at.z, slope, b.Bodies)...), toScore, strength
+	slope, metric, mean, weight := at.narrow(rest.Next(b.q, b.q)), at.narrow(rest.Next(b.q, b.q)), rest.Next(b.q, 1), rest.Next()
+	coordinates := func(values, slope *graph.Node) jet {
+		return jet{value: b.perBody(values), gradient: along(graph.Transpose(slope, 0, 1), componentAxis, functionAxis)}
+	}
+	drift := at.narrow(graph.Einsum("qp,qr->pr", graph.Mul(toScore, weight), graph.Sub(device.Pool(at.Drift, b.Bodies), mean)))
+	share := at.narrow(graph.Mul(at.Divergence, graph.DivScalar(weight, b.Bodies)))
+	all = append(all, fields{graph.Transpose(b.perBody(drift), componentAxis, functionAxis), along(share, sampleAxis)}, b.plan.oneBody(coordinates(at.z, slope)))
+	return append(all, b.plan.interactions(coordinates(graph.MatMul(metric, at.z), graph.MatMul(metric, slope)))...)
 }
 
-func (b bodies) design(at view) (features, divergence []*graph.Node) {
-	families, _, _ := b.families(at)
-	for _, f := range families {
-		fields, sum := f.design()
-		features, divergence = append(features, fields), append(divergence, sum)
+// stack lays fields out as a Design.
+func (b bodies) stack(all []fields, m int) Design {
+	var values, divergences []*graph.Node
+	for _, f := range all {
+		k := f.value.Shape().Dim(functionAxis)
+		values = append(values, graph.Reshape(graph.BroadcastToDims(f.value, b.Bodies, 1, b.q, k, 1, m), b.Dim, k, m))
+		divergences = append(divergences, graph.Reshape(graph.BroadcastToDims(f.divergence, b.Bodies, 1, 1, k, 1, m), b.Bodies, k, m))
 	}
-	return features, divergence
+	return Design{graph.Concatenate(values, 1), graph.Concatenate(divergences, 1)}
 }
 
-func (b bodies) evaluate(at view, theta, _ *graph.Node) (score, divergence *graph.Node) {
-	families, toScore, strength := b.families(at)
-	coefficients := device.Read(at.narrow(graph.Reshape(theta, -1)))
-	var u *graph.Node
-	for _, f := range families {
-		field, runs := f.combine(coefficients.Next(1, f.size()))
-		u, divergence = plus(u, field), plus(divergence, sumRuns(runs, at.X.Shape().Dim(1)))
+// design has the fields [Dim, features, m], and each body's share of their divergences [Bodies, features, m].
+func (b bodies) design(at view) Design {
+	m := at.X.Shape().Dim(1)
+	design := b.stack(b.fields(at), m)
+	if !b.Odd {
+		return design
 	}
-	return device.Unpool(graph.MatMul(toScore, widen(u)), b.Bodies), graph.Mul(widen(graph.Reshape(divergence, -1)), strength)
+	at.z, at.Drift = graph.Neg(at.z), graph.Neg(at.Drift)
+	mirror := b.stack(b.fields(at), m)
+	return Design{graph.Sub(design.Values, mirror.Values), graph.Add(design.Slopes, mirror.Slopes)}
+}
+
+func (b bodies) sums(_ view, design Design) (gram, divergence *graph.Node) {
+	gram = graph.ReduceSum(widen(graph.Einsum("dkm,dlm->dkl", design.Values, design.Values)), 0)
+	return gram, graph.ReduceSum(graph.Reshape(device.SumRows(device.Stack(design.Slopes)), b.Bodies, -1), 0)
+}
+
+func (b bodies) evaluate(at view, design Design, theta, _ *graph.Node) (score, divergence *graph.Node) {
+	quadratics, toScore, strength, _ := b.read(at)
+	theta = graph.Reshape(theta, -1)
+	if b.Affine() { // one field instead of many
+		if b.Odd { // the constant fields cancel, and the others double
+			quadratics.maps = graph.Mul(quadratics.maps, graph.ConstAs(theta, [][][]float64{{slices.Concat([]float64{0}, slices.Repeat([]float64{2}, 2*b.q))}}))
+			quadratics.divergence = graph.MulScalar(quadratics.divergence, 2)
+		}
+		design, theta = b.stack([]fields{quadratics.combined(theta).at(b.perBody(at.z))}, at.X.Shape().Dim(1)), graph.ConstAs(theta, []float64{1})
+	}
+	combine := func(x *graph.Node) *graph.Node {
+		weights := graph.BroadcastToDims(graph.ExpandAxes(at.narrow(theta), 0), x.Shape().Dimensions[:2]...)
+		return widen(graph.Einsum("dk,dkm->dm", weights, x))
+	}
+	score = device.Unpool(graph.MatMul(toScore, device.Pool(combine(design.Values), b.Bodies)), b.Bodies)
+	return score, graph.Mul(graph.ReduceSum(combine(design.Slopes), 0), strength)
 }

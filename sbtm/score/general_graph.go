@@ -62,6 +62,12 @@ func (m general) features(frame *graph.Node, p Points) (f generalFeatures) {
 	return f
 }
 
+// design has the units and their slopes. The other features are cheap.
+func (m general) design(frame *graph.Node, p Points) Design {
+	f := m.features(frame, p)
+	return Design{f.units, f.slope}
+}
+
 // window returns a function of x [1, m] that is of order one among the samples, and vanishes at the axis's walls.
 func (a Axis) window(x, width *graph.Node) *graph.Node {
 	w := graph.OnesLike(x)
@@ -93,8 +99,9 @@ func (m general) against(f generalFeatures, weights, fields *graph.Node) *graph.
 
 // sums returns for each group its Gram matrix, then for each feature the right-hand sides of its variables' s and u.
 // For a walled variable the latter is that of −v.
-func (m general) sums(frame *graph.Node, p Points) *graph.Node {
+func (m general) sums(frame *graph.Node, p Points, design Design) *graph.Node {
 	f := m.features(frame, p)
+	f.units, f.slope = design.Values, design.Slopes
 	g := m.narrow(f.plain)
 	if m.Features > 0 {
 		g = device.Stack(g, f.units)
@@ -121,8 +128,9 @@ func (m general) sums(frame *graph.Node, p Points) *graph.Node {
 	return device.Pack(packed...)
 }
 
-func (m general) flux(frame, theta *graph.Node, p Points) (score, flux, divergence *graph.Node) {
+func (m general) flux(frame, theta *graph.Node, p Points, design Design) (score, flux, divergence *graph.Node) {
 	f := m.features(frame, p)
+	f.units, f.slope = design.Values, design.Slopes
 	theta = graph.Reshape(theta, 2*m.Dim, -1)
 	plain, ofFlux := f.plain.Shape().Dim(0), device.Rows(theta, m.Dim, 2*m.Dim)
 	// own picks, from the gradients [k, Dim, m] of each variable's terms, the derivative in that variable.

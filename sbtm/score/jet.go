@@ -6,73 +6,108 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 )
 
-// jet holds k functions of a body i and a partner j, with their gradients and Laplacians in body i.
+// The axes of a jet's nodes. Along one that a node does not depend on, it has length 1.
+//
+// Pairs thus come from broadcasting and are hardly ever stored: XLA computes them inside the loops that sum over partners.
+// The samples come last and are never reshaped, or it would not vectorise those loops.
+const (
+	bodyAxis = iota
+	partnerAxis
+	componentAxis // of a gradient
+	functionAxis
+	factorAxis // the functions of a product's second factor
+	sampleAxis
+)
+
+// jet holds functions of a body i and a partner j, with their gradients and Laplacians in body i.
 // Carrying these forward costs O(1) passes where reverse mode would take one per dimension.
-// Every node broadcasts to [k, partners·bodies·m]; functions of one body have a single partner.
-// The last axis stays flat because XLA does not vectorise a loop that a reshape has been fused into.
 type jet struct {
-	value     *graph.Node
-	gradient  []*graph.Node // one per coordinate of a body
-	laplacian *graph.Node   // nil for zero
+	value, gradient *graph.Node
+	laplacian       *graph.Node // nil for zero
 }
 
-// affineJet returns the functions with the given values, whose gradients are the rows of slope [k, q].
-func affineJet(value, slope *graph.Node) jet {
-	return jet{value: value, gradient: graph.Split(slope, 1, slope.Shape().Dim(1))}
+// along reshapes x, whose own axes become the given ones of a jet, in rising order.
+func along(x *graph.Node, axes ...int) *graph.Node {
+	dims := slices.Repeat([]int{1}, sampleAxis+1)
+	for i, axis := range axes {
+		dims[axis] = x.Shape().Dim(i)
+	}
+	return graph.Reshape(x, dims...)
 }
 
-func (f jet) size() int { return f.value.Shape().Dim(0) }
+// swap exchanges two axes.
+func swap(a, b int) func(*graph.Node) *graph.Node {
+	return func(x *graph.Node) *graph.Node { return graph.Transpose(x, a, b) }
+}
+
+// addUp sums over a short axis term by term, so that it needs no loop of its own.
+func addUp(x *graph.Node, axis int) (sum *graph.Node) {
+	for _, term := range graph.Split(x, axis, x.Shape().Dim(axis)) {
+		sum = plus(sum, term)
+	}
+	return sum
+}
+
+// overPartners sums a few partners at a time. XLA does not vectorise a sum of more than 32 terms.
+func overPartners(x *graph.Node) (sum *graph.Node) {
+	const few = 25
+	count := x.Shape().Dim(partnerAxis)
+	for first := 0; first < count; first += few {
+		some := graph.SliceAxis(x, partnerAxis, graph.AxisRange(first, min(first+few, count)))
+		sum = plus(sum, graph.ReduceAndKeep(some, graph.ReduceSum, partnerAxis))
+	}
+	return sum
+}
 
 // each applies a linear map to every part.
 func (f jet) each(linear func(*graph.Node) *graph.Node) jet {
-	g := jet{value: linear(f.value)}
-	for _, part := range f.gradient {
-		g.gradient = append(g.gradient, linear(part))
-	}
+	g := jet{value: linear(f.value), gradient: linear(f.gradient)}
 	if f.laplacian != nil {
 		g.laplacian = linear(f.laplacian)
 	}
 	return g
 }
 
-// full broadcasts every part to the shape of the values.
-func (f jet) full() jet {
-	if f.laplacian == nil {
-		f.laplacian = graph.ZerosLike(f.value)
-	}
-	return f.each(func(part *graph.Node) *graph.Node { return graph.BroadcastToShape(part, f.value.Shape()) })
-}
-
-// mix returns the functions Σₖ weights[l, k] fₖ.
-func (f jet) mix(weights *graph.Node) jet {
-	return f.each(func(part *graph.Node) *graph.Node { return graph.MatMul(weights, part) })
+// mix returns the functions Σₖ weights[l][k] fₖ.
+func (f jet) mix(weights [][]float64) jet {
+	w := along(graph.ConstAs(f.value, weights), functionAxis, factorAxis)
+	return f.each(swap(functionAxis, factorAxis)).each(func(part *graph.Node) *graph.Node { return addUp(graph.Mul(w, part), factorAxis) })
 }
 
 // dot is ∇f·∇g.
-func (f jet) dot(g jet) (sum *graph.Node) {
-	for a := range f.gradient {
-		sum = plus(sum, graph.Mul(f.gradient[a], g.gradient[a]))
-	}
-	return sum
-}
+func (f jet) dot(g jet) *graph.Node { return addUp(graph.Mul(f.gradient, g.gradient), componentAxis) }
 
 // times is the product rule: Δ(fg) = fΔg + gΔf + 2∇f·∇g.
 func (f jet) times(g jet) jet {
-	h := jet{value: graph.Mul(f.value, g.value)}
-	for a := range f.gradient {
-		h.gradient = append(h.gradient, graph.Add(graph.Mul(f.gradient[a], g.value), graph.Mul(f.value, g.gradient[a])))
+	return jet{
+		value:     graph.Mul(f.value, g.value),
+		gradient:  graph.Add(graph.Mul(f.gradient, g.value), graph.Mul(f.value, g.gradient)),
+		laplacian: plus(graph.MulScalar(f.dot(g), 2), plus(times(f.laplacian, g.value), times(g.laplacian, f.value))),
 	}
-	h.laplacian = plus(graph.MulScalar(f.dot(g), 2), plus(times(f.laplacian, g.value), times(g.laplacian, f.value)))
-	return h
+}
+
+// outer returns all products of a function of f and a function of g.
+func (f jet) outer(g jet) jet { return f.times(g.each(swap(functionAxis, factorAxis))).each(merged) }
+
+// merged lists all combinations of function and factor along the function axis.
+func merged(x *graph.Node) *graph.Node {
+	dims := slices.Clone(x.Shape().Dimensions)
+	dims[functionAxis], dims[factorAxis] = dims[functionAxis]*dims[factorAxis], 1
+	return graph.Reshape(x, dims...)
 }
 
 // through is the chain rule for u(f), given u, u′ and u″ at f: Δu = u′Δf + u″|∇f|².
 func (f jet) through(value, first, second *graph.Node) jet {
-	u := jet{value: value, laplacian: plus(graph.Mul(second, f.dot(f)), times(f.laplacian, first))}
-	for _, part := range f.gradient {
-		u.gradient = append(u.gradient, graph.Mul(first, part))
-	}
-	return u
+	return jet{value, graph.Mul(first, f.gradient), plus(graph.Mul(second, f.dot(f)), times(f.laplacian, first))}
+}
+
+// fields are vector fields on the bodies, with each body's share of their divergences. They have a jet's axes.
+type fields struct{ value, divergence *graph.Node }
+
+// forces returns the fields Σⱼ g∇f for every function of f and of g. Their divergences are Σⱼ gΔf + ∇f·∇g.
+func (f jet) forces(g jet) fields {
+	g = g.each(swap(functionAxis, factorAxis))
+	return fields{merged(overPartners(graph.Mul(f.gradient, g.value))), merged(overPartners(plus(f.dot(g), times(f.laplacian, g.value))))}
 }
 
 // plus and times take nil for zero.
@@ -92,16 +127,3 @@ func times(a, b *graph.Node) *graph.Node {
 	}
 	return graph.Mul(a, b)
 }
-
-// sumRuns cuts the last axis of x [k, runs·length] into equal runs, and adds them.
-func sumRuns(x *graph.Node, length int) *graph.Node {
-	return graph.ReduceSum(graph.Reshape(x, x.Shape().Dim(0), -1, length), 1)
-}
-
-// repeatRuns lays x [k, length] end to end a number of times.
-func repeatRuns(x *graph.Node, runs int) *graph.Node {
-	return join(slices.Repeat([]*graph.Node{x}, runs)...)
-}
-
-// join concatenates along the last axis. XLA fuses nothing into or out of that, so the parts are computed once.
-func join(parts ...*graph.Node) *graph.Node { return graph.Concatenate(parts, 1) }

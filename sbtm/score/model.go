@@ -21,7 +21,7 @@ import (
 // The features φ take whitened coordinates, so they follow the cloud of samples. The polynomial ones
 // carry no ridge, which makes the sample mean and covariance evolve exactly as the SDE says.
 //
-// A fit has three parts: Frame on the host, Sums on the device, and Solve on the host. Flux then evaluates it.
+// A fit has three parts: Frame on the host, Design and Sums on the device, and Solve on the host. Flux then evaluates it.
 type Model struct {
 	// Dim is the number of variables.
 	Dim int
@@ -42,7 +42,7 @@ type Model struct {
 // FitsFlux reports whether the flux is fitted beside the score, rather than taken as Ds. Such a model is neither Odd nor for Bodies.
 func (m Model) FitsFlux() bool { return m.Varying || m.Axes != nil }
 
-// Affine reports whether AffineSums stands in for Sums. Flux then needs only the X of its points.
+// Affine reports whether AffineSums stands in for Sums. Flux then needs no Design, and only the X of its points.
 func (m Model) Affine() bool { return m.Features == 0 && !m.FitsFlux() }
 
 func (m Model) axis(a int) Axis {
@@ -73,6 +73,10 @@ type Points struct {
 	Diffusion  *graph.Node // [Dim, Dim, m or 1]; only for Sums, if FitsFlux
 }
 
+// Design holds the features at some points, and what their derivatives need. It is the costly part of both
+// Sums and Flux, so a fit computes it once for the two.
+type Design struct{ Values, Slopes *graph.Node }
+
 // basis is one kind of features. Its graphs get z = W(x − mean) as [q, Bodies·m], with q = Dim/Bodies.
 type basis interface {
 	// counts gives the number of features, how many of them lead without a ridge, and the right-hand sides.
@@ -82,10 +86,11 @@ type basis interface {
 	frame(cloud Cloud, whitening linalg.Root) ([]float64, error)
 	// affineSums gives A and c for one point, when there are no nonlinear features.
 	affineSums(cloud Cloud, whitening *mat.Dense, extra []float64) []float64
-	// design gives the features as blocks of rows [k, r], and c summed over the points as blocks [k, sides].
-	design(at view) (features, divergence []*graph.Node)
+	design(at view) Design
+	// sums gives A and c [features, sides], summed over the points, in float64.
+	sums(at view, design Design) (gram, divergence *graph.Node)
 	// evaluate gives s [Dim, m] and ∇·(Ds) [m] in float64, for θ [features, sides] and one body's D [q, q].
-	evaluate(at view, theta, diffusion *graph.Node) (score, divergence *graph.Node)
+	evaluate(at view, design Design, theta, diffusion *graph.Node) (score, divergence *graph.Node)
 }
 
 // view is a set of points seen from a frame.
@@ -115,10 +120,10 @@ func (m Model) UsesJacobian() bool {
 // DefaultFeatures is a good value of Features for n samples. With many fewer the samples clump and the entropy
 // falls; with many more the fit follows their noise and it creeps up.
 func (m Model) DefaultFeatures(n int) int {
-	if m.Bodies > 1 {
-		return max(1, min(48*m.Dim/m.Bodies, 256, n*m.Bodies/8))
+	if q := m.Dim / m.Bodies; m.Bodies > 1 {
+		return max(1, min(24*q*max(2, q), 256, n*m.Bodies/8))
 	}
-	features := max(1, min(max(64, n/40), 64*min(m.Dim, 4), n/4))
+	features := max(1, min(max(64, n/40), max(64, 16*m.Dim*(m.Dim+1)), 256, n/4))
 	if m.Odd { // each feature is a unit and its mirror image
 		return (features + 1) / 2
 	}
@@ -133,6 +138,19 @@ func (m Model) Size() int {
 	}
 	features, _, _ := m.basis().counts()
 	return features
+}
+
+// Width is about how many numbers a Design holds for one point, or takes to compute.
+func (m Model) Width() int {
+	switch {
+	case m.FitsFlux():
+		return 2*m.Size() + 8*m.Dim*m.Dim*m.Dim
+	case m.Affine():
+		return 4 * m.Dim
+	case m.Bodies > 1:
+		return m.Size()*(m.Dim+m.Bodies) + 8*m.Dim*m.Bodies
+	}
+	return 2 * m.Size()
 }
 
 // Lengths returns those of the results of Frame and Solve.
@@ -160,43 +178,30 @@ func (m Model) Frame(cloud Cloud) ([]float64, error) {
 
 var errCollapsed = errors.New("the samples no longer span all the variables")
 
-// views returns the points as the features see them and, for an odd model, their mirror images.
-func (m Model) views(frame *graph.Node, p Points) []view {
+func (m Model) view(frame *graph.Node, p Points) view {
 	q, parts := m.Dim/m.Bodies, device.Read(frame)
 	mean, whitening := parts.Next(q, 1), parts.Next(q, q)
 	z := graph.MatMul(whitening, graph.Sub(device.Pool(p.X, m.Bodies), mean))
 	if m.Single {
 		z = graph.ConvertDType(z, dtypes.Float32)
 	}
-	at := view{Points: p, z: z, whitening: whitening, extra: parts.Rest()}
-	if !m.Odd {
-		return []view{at}
+	return view{Points: p, z: z, whitening: whitening, extra: parts.Rest()}
+}
+
+// Design returns the features at the points. An odd model has φ(x) − φ(−x) for each φ, so the even ones vanish.
+func (m Model) Design(frame *graph.Node, p Points) Design {
+	if m.FitsFlux() {
+		return general{m}.design(frame, p)
 	}
-	mirror := at
-	if mirror.z = graph.Neg(z); m.Features > 0 {
-		mirror.Drift = graph.Neg(p.Drift)
-	}
-	return []view{at, mirror}
+	return m.basis().design(m.view(frame, p))
 }
 
 // Sums returns the points' contribution to A and c, as one float64 vector. Add those of all blocks for Solve.
-func (m Model) Sums(frame *graph.Node, p Points) *graph.Node {
+func (m Model) Sums(frame *graph.Node, p Points, design Design) *graph.Node {
 	if m.FitsFlux() {
-		return general{m}.sums(frame, p)
+		return general{m}.sums(frame, p, design)
 	}
-	b, views := m.basis(), m.views(frame, p)
-	features, divergence := b.design(views[0])
-	if m.Odd { // φ(x) − φ(−x): the even features vanish
-		mirrorFeatures, mirrorDivergence := b.design(views[1])
-		for i := range features {
-			features[i] = graph.Sub(features[i], mirrorFeatures[i])
-		}
-		for i := range divergence {
-			divergence[i] = graph.Add(divergence[i], mirrorDivergence[i])
-		}
-	}
-	design := graph.Concatenate(features, 0)
-	return device.Pack(widen(graph.Einsum("kr,lr->kl", design, design)), graph.Concatenate(divergence, 0))
+	return device.Pack(m.basis().sums(m.view(frame, p), design))
 }
 
 // AffineSums stands in for Sums in an Affine model: A and c then depend only on the cloud's moments.
@@ -209,17 +214,11 @@ func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
 // Flux returns the score s [Dim, m], the flux u = Ds + ∇·D that the flow takes from the Itô drift, and ∇·u [m].
 // It needs coefficients from Solve, and one body's diffusion matrix unless the model FitsFlux.
 // For identical bodies, D must be the one the frame was made with, and s is known only where D acts.
-func (m Model) Flux(frame, theta, diffusion *graph.Node, p Points) (score, flux, divergence *graph.Node) {
+func (m Model) Flux(frame, theta, diffusion *graph.Node, p Points, design Design) (score, flux, divergence *graph.Node) {
 	if m.FitsFlux() {
-		return general{m}.flux(frame, theta, p)
+		return general{m}.flux(frame, theta, p, design)
 	}
-	b, views := m.basis(), m.views(frame, p)
-	features, _, sides := b.counts()
-	theta = graph.Reshape(theta, features, sides)
-	score, divergence = b.evaluate(views[0], theta, diffusion)
-	if m.Odd {
-		mirrorScore, mirrorDivergence := b.evaluate(views[1], theta, diffusion)
-		score, divergence = graph.Sub(score, mirrorScore), graph.Add(divergence, mirrorDivergence)
-	}
+	features, _, sides := m.basis().counts()
+	score, divergence = m.basis().evaluate(m.view(frame, p), design, graph.Reshape(theta, features, sides), diffusion)
 	return score, device.Unpool(graph.MatMul(diffusion, device.Pool(score, m.Bodies)), m.Bodies), divergence
 }

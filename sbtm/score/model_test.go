@@ -62,8 +62,9 @@ func newTrial(t *testing.T, m Model) trial {
 		p := Points{X: x, Drift: graph.Sin(x), Divergence: graph.ReduceSum(graph.Cos(x), 0), Jacobian: graph.Mul(identity, graph.ExpandAxes(graph.Cos(x), 0))}
 		read := device.Read(in[1])
 		frame, theta, diffusion := read.Next(frameLength), read.Next(thetaLength), read.Next(q, q)
-		score, _, divergence := m.Flux(frame, theta, diffusion, p)
-		return []*graph.Node{score, divergence, m.Sums(frame, p)}
+		design := m.Design(frame, p)
+		score, _, divergence := m.Flux(frame, theta, diffusion, p, design)
+		return []*graph.Node{score, divergence, m.Sums(frame, p, design)}
 	})
 	t.Cleanup(c.program.Close)
 	return c
@@ -86,6 +87,8 @@ func TestModels(t *testing.T) {
 		{Dim: 2, Bodies: 2, Features: 20, Odd: true},
 		{Dim: 8, Bodies: 4, Features: 200},
 		{Dim: 9, Bodies: 3, Features: 130},
+		{Dim: 4, Bodies: 2, Odd: true},
+		{Dim: 2, Bodies: 1, Odd: true},
 	} {
 		t.Run(fmt.Sprintf("%+v", m), func(t *testing.T) {
 			c := newTrial(t, m)

@@ -1,6 +1,8 @@
 package score
 
 import (
+	"slices"
+
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
@@ -13,7 +15,9 @@ type pairing struct {
 }
 
 // own and partner map a function of one body [k, bodies·m] to its value at either body of each pair.
-func (p pairing) own(x *graph.Node) *graph.Node { return repeatRuns(x, p.bodies-1) }
+func (p pairing) own(x *graph.Node) *graph.Node {
+	return join(slices.Repeat([]*graph.Node{x}, p.bodies-1)...)
+}
 
 func (p pairing) partner(x *graph.Node) *graph.Node {
 	var parts []*graph.Node
@@ -38,3 +42,11 @@ func (p pairing) rotate(x *graph.Node, run, body int) []*graph.Node {
 	cut := first + body*p.points/p.bodies
 	return []*graph.Node{device.Columns(x, cut, first+p.points), device.Columns(x, first, cut)}
 }
+
+// sumRuns cuts the last axis of x [k, runs·length] into equal runs, and adds them.
+func sumRuns(x *graph.Node, length int) *graph.Node {
+	return graph.ReduceSum(graph.Reshape(x, x.Shape().Dim(0), -1, length), 1)
+}
+
+// join concatenates along the last axis. XLA fuses nothing into or out of that, so the parts are computed once.
+func join(parts ...*graph.Node) *graph.Node { return graph.Concatenate(parts, 1) }

@@ -50,29 +50,27 @@ func pairFactors(q int) [][]polynomial {
 	return [][]polynomial{{{one}}, linear, angular, quadratic, mixed}
 }
 
-// evaluatePolynomials returns the jet of the polynomials, for affine jets u and v of the same shape.
-func evaluatePolynomials(list []polynomial, u, v jet) (product jet) {
-	stack := func(one, a, b *graph.Node) *graph.Node {
-		return graph.Concatenate([]*graph.Node{graph.SliceAxis(one, 0, graph.AxisElem(0)), a, b}, 0)
-	}
-	basis := jet{value: stack(graph.OnesLike(u.value), u.value, v.value)}
-	for a := range u.gradient {
-		basis.gradient = append(basis.gradient, stack(graph.ZerosLike(u.gradient[a]), u.gradient[a], v.gradient[a]))
-	}
-	one, _, _ := coordinates(u.size())
-	degree := 0
+// evaluatePolynomials returns the jet of polynomials in r = yᵢ − yⱼ and c = (yᵢ + yⱼ)/2.
+// Each linear form is one of body i plus one of body j.
+func evaluatePolynomials(list []polynomial, y jet) (product jet) {
+	q, degree := y.value.Shape().Dim(functionAxis), 0
 	for _, p := range list {
 		degree = max(degree, len(p))
 	}
 	for position := range degree {
-		forms := make([][]float64, len(list))
+		constants, own, partner := make([]float64, len(list)), make([][]float64, len(list)), make([][]float64, len(list))
 		for k, p := range list {
-			forms[k] = one
+			f := form(q, map[int]float64{0: 1})
 			if position < len(p) {
-				forms[k] = p[position]
+				f = p[position]
+			}
+			constants[k] = f[0]
+			for a, c := range f[1+q:] {
+				own[k], partner[k] = append(own[k], c/2+f[1+a]), append(partner[k], c/2-f[1+a])
 			}
 		}
-		factor := basis.mix(graph.ConstAs(u.value, forms))
+		factor := y.mix(own)
+		factor.value = graph.Add(graph.Add(factor.value, perFunction(y.value, constants)), atPartner(y.mix(partner).value))
 		if position > 0 {
 			factor = product.times(factor)
 		}

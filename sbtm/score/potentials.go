@@ -3,26 +3,30 @@ package score
 import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/floats"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
 )
 
 // plan shares a number of features among the kinds that identical bodies use. Lengths are in deviations of a body.
 type plan struct {
-	units   int          // one-body fields w tanh(w·zᵢ + c)
-	radii   []float64    // pair fields P(r, c) ∇exp(−|r|²/2 radius²), for r = zᵢ − zⱼ and c = (zᵢ + zⱼ)/2
-	factors []polynomial // the P
-	shells  []float64    // radii of the neighbour sums in the three-body fields
+	units     int          // one-body fields w tanh(w·zᵢ + c)
+	radii     []float64    // pair fields P(r, c) ∇exp(−|r|²/2 radius²), for r = yᵢ − yⱼ and c = (yᵢ + yⱼ)/2
+	factors   []polynomial // the P
+	shells    []float64    // radii of the sums over a body's neighbours, each of which may push it along any axis
+	placed    bool         // whether that push also varies with its place
+	threeBody bool         // whether those sums also scale the pair forces
 }
 
 func newPlan(features, q, bodies int) plan {
 	if features == 0 {
 		return plan{}
 	}
-	p := plan{units: max(1, features/4)}
-	if bodies > 2 && 4*(1+q*q) <= features/3 {
-		p.shells = []float64{0.8, 1.5}
+	p := plan{units: max(1, features/6)}
+	if 2*q*(1+q) <= features/4 {
+		p.shells, p.placed, p.threeBody = []float64{0.6, 1.2}, 2*q*q*q <= features/4, bodies > 2 && 4*(1+q*q) <= features/4
 	}
 	room := features - p.size(q)
-	p.radii = floats.LogSpan(make([]float64, min(8, max(3, room/10))), 0.4, 2)
+	p.radii = floats.LogSpan(make([]float64, min(8, max(3, room/(1+q*q)*3/4))), 0.4, 2)
 	for _, group := range pairFactors(q) { // whole groups, so that no direction is favoured
 		if p.factors != nil && (len(p.factors)+len(group))*len(p.radii) > room {
 			break
@@ -37,61 +41,67 @@ func (p plan) size(q int) int {
 	if p.units == 0 {
 		return 0
 	}
-	return 1 + p.units + len(p.radii)*len(p.factors) + len(p.shells)*len(p.shells)*(1+q*q)
-}
-
-// families builds the nonlinear features on the whitened coordinates z [q, bodies·m], whose gradient is slope [q, q].
-func (p plan) families(z, slope *graph.Node, bodies int) []family {
-	weights, offsets := spreadUnits(p.units, z.Shape().Dim(0), 1, false)
-	w := graph.ConstAs(z, weights)
-	units := ridges{value: graph.Tanh(graph.Add(graph.MatMul(w, z), column(z, offsets))), direction: graph.MatMul(w, slope)}
-
-	pair := pairing{bodies: bodies, points: z.Shape().Dim(1)}
-	own, partner := pair.own(z), pair.partner(z)
-	r := affineJet(graph.Sub(own, partner), slope)
-	c := affineJet(graph.MulScalar(graph.Add(own, partner), 0.5), graph.MulScalar(slope, 0.5))
-	squared := r.times(r).each(sumColumns)
-	families := []family{units, products{gaussians(squared, p.radii), evaluatePolynomials(p.factors, r, c), pair.points}}
-	if len(p.shells) > 0 {
-		shells := gaussians(squared, p.shells)
-		families = append(families, pair.threeBody(shells, 1), pair.threeBody(outer(shells, r), -1))
+	size := 1 + p.units + len(p.radii)*len(p.factors) + len(p.shells)*q*(1+q)
+	if p.placed {
+		size += len(p.shells) * q * q * q
 	}
-	return families
+	if p.threeBody {
+		size += len(p.shells) * len(p.shells) * (1 + q*q)
+	}
+	return size
 }
 
-// gaussians returns exp(−squared/2 radius²) for each radius.
+// oneBody returns the gradients of the potentials log cosh(w·z + c).
+func (p plan) oneBody(z jet) fields {
+	weights, offsets := spreadUnits(p.units, z.value.Shape().Dim(functionAxis), 1, false)
+	linear := z.mix(weights)
+	unit := graph.Tanh(graph.Add(linear.value, perFunction(z.value, offsets)))
+	potential := linear.through(nil, unit, graph.OneMinus(graph.Square(unit)))
+	return fields{potential.gradient, potential.laplacian}
+}
+
+// interactions returns the fields that depend on a body's neighbours.
+func (p plan) interactions(y jet) []fields {
+	r := jet{value: graph.Sub(y.value, atPartner(y.value)), gradient: y.gradient}
+	squared := r.times(r).each(func(part *graph.Node) *graph.Node { return addUp(part, functionAxis) })
+	all := []fields{gaussians(squared, p.radii).forces(evaluatePolynomials(p.factors, y))}
+	if len(p.shells) == 0 {
+		return all
+	}
+	shells := gaussians(squared, p.shells)
+	moments := shells.outer(r)
+	if p.placed {
+		all = append(all, y.forces(y.outer(moments.each(overPartners))))
+	}
+	for i, e := range []jet{shells, moments} {
+		u := e.each(overPartners)
+		if all = append(all, y.forces(u)); !p.threeBody {
+			continue
+		}
+		// Σⱼ ∇eᴬᵢⱼ (uᴮᵢ ± uᴮⱼ), for eⱼᵢ = ±eᵢⱼ, spans the gradients of Σᵢ uᴬᵢ uᴮᵢ. So a pair sees its neighbours at the cost of pairs.
+		both := jet{value: graph.Add(u.value, graph.MulScalar(atPartner(u.value), 1-2*i)), gradient: graph.Add(u.gradient, e.gradient)}
+		all = append(all, e.forces(both))
+	}
+	return all
+}
+
+// atPartner turns a function of body i into the same of body j.
+func atPartner(x *graph.Node) *graph.Node { return graph.Transpose(x, bodyAxis, partnerAxis) }
+
+// gaussians returns exp(−squared/2 radius²) for each radius, and zero for a body with itself.
 func gaussians(squared jet, radii []float64) jet {
 	rates := make([]float64, len(radii))
 	for i, radius := range radii {
 		rates[i] = -0.5 / (radius * radius)
 	}
-	rate := column(squared.value, rates)
+	rate, same := perFunction(squared.value, rates), derive.Selection(squared.value, squared.value.Shape().Dim(bodyAxis), nil)
 	// Far tails are cut off before they reach the subnormal numbers, which are slow.
-	value := graph.Exp(graph.MaxScalar(graph.Mul(rate, squared.value), -30))
+	value := graph.Mul(graph.Exp(graph.MaxScalar(graph.Mul(rate, squared.value), -30)), along(graph.OneMinus(same), bodyAxis, partnerAxis))
 	first := graph.Mul(rate, value)
 	return squared.through(value, first, graph.Mul(rate, first))
 }
 
-// threeBody returns the fields Σⱼ ∇eᴬᵢⱼ (uᴮᵢ + parity·uᴮⱼ) for all A and B, where uᵢ = Σⱼ eᵢⱼ and eⱼᵢ = parity·eᵢⱼ.
-// They span the gradients of Σᵢ uᴬᵢ uᴮᵢ, and so see a pair's neighbours at the cost of pairs.
-func (p pairing) threeBody(e jet, parity float64) family {
-	e = e.full()
-	u := sumRuns(e.value, p.points)
-	both := jet{value: graph.Add(p.own(u), graph.MulScalar(p.partner(u), parity))}
-	for _, part := range e.gradient {
-		both.gradient = append(both.gradient, graph.Add(p.own(sumRuns(part, p.points)), part))
-	}
-	return products{e, both, p.points}
-}
-
-// outer returns all products of a function of f and a function of g.
-func outer(f, g jet) jet {
-	product := f.each(func(part *graph.Node) *graph.Node { return graph.ExpandAxes(part, 1) }).
-		times(g.each(func(part *graph.Node) *graph.Node { return graph.ExpandAxes(part, 0) }))
-	return product.full().each(func(part *graph.Node) *graph.Node { return graph.Reshape(part, f.size()*g.size(), -1) })
-}
-
-// column returns one constant per function of a jet, in the precision of like.
-func column(like *graph.Node, values []float64) *graph.Node {
-	return graph.Reshape(graph.ConstAs(like, values), -1, 1)
+// perFunction returns one constant per function of a jet, in the precision of like.
+func perFunction(like *graph.Node, values []float64) *graph.Node {
+	return along(graph.ConstAs(like, values), functionAxis)
 }

@@ -8,10 +8,8 @@ import (
 // quadratics holds the gradients of the symmetric potentials of degree 1 and 2:
 // Σᵢ zᵢₐ, Σᵢ zᵢₐzᵢᵦ and N z̄ₐz̄ᵦ, with z̄ the centroid. Each is a linear map of (1, zᵢ, z̄).
 type quadratics struct {
-	maps       *graph.Node // [size·q, 1 + 2q]
-	divergence *graph.Node // [size, 1] in float64, the same at every point
-	inputs     *graph.Node // (1, zᵢ, z̄) as [1 + 2q, bodies·m]
-	points     int         // m
+	maps       *graph.Node // [size, q, 1 + 2q]
+	divergence *graph.Node // [size], the same at every point
 }
 
 func countQuadratics(q int) int { return q + q*(q+1) }
@@ -58,23 +56,21 @@ func quadraticGram(maps []float64, centroid *mat.Dense, bodies int) []float64 {
 	return gram.RawMatrix().Data
 }
 
-// quadraticInputs returns (1, zᵢ, z̄) for z [q, bodies·m].
-func quadraticInputs(z *graph.Node, bodies int) *graph.Node {
-	q := z.Shape().Dim(0)
-	z = graph.Reshape(z, q, bodies, -1)
-	centroid := graph.BroadcastToShape(graph.ReduceAndKeep(z, graph.ReduceMean, 1), z.Shape())
-	one := graph.OnesLike(graph.SliceAxis(z, 0, graph.AxisElem(0)))
-	return graph.Reshape(graph.Concatenate([]*graph.Node{one, z, centroid}, 0), 1+2*q, -1)
+// combined returns the one field Σₖ θₖφₖ, for θ [size].
+func (f quadratics) combined(theta *graph.Node) quadratics {
+	theta = graph.ExpandAxes(theta, 0)
+	return quadratics{graph.Einsum("ok,kab->oab", theta, f.maps), graph.Einsum("ok,k->o", theta, f.divergence)}
 }
 
-func (f quadratics) size() int { return f.divergence.Shape().Dim(0) }
-
-func (f quadratics) design() (fields, divergence *graph.Node) {
-	return graph.Reshape(graph.MatMul(f.maps, f.inputs), f.size(), -1), graph.MulScalar(f.divergence, f.points)
-}
-
-func (f quadratics) combine(theta *graph.Node) (field, divergence *graph.Node) {
-	combined := graph.Reshape(graph.MatMul(theta, graph.Reshape(f.maps, f.size(), -1)), -1, f.inputs.Shape().Dim(0))
-	trace := graph.MatMul(theta, graph.ConvertDType(f.divergence, theta.DType()))
-	return graph.MatMul(combined, f.inputs), graph.BroadcastToDims(trace, 1, f.points)
+// at returns the fields at z, the value of a jet.
+func (f quadratics) at(z *graph.Node) fields {
+	q := z.Shape().Dim(functionAxis)
+	maps := along(graph.ConvertDType(graph.Transpose(f.maps, 0, 1), z.DType()), componentAxis, functionAxis, factorAxis)
+	part := func(first, end int) *graph.Node {
+		return graph.SliceAxis(maps, factorAxis, graph.AxisRange(first, end))
+	}
+	z = graph.Transpose(z, functionAxis, factorAxis)
+	linear := graph.Add(graph.Mul(part(1, 1+q), z), graph.Mul(part(1+q, 1+2*q), graph.ReduceAndKeep(z, graph.ReduceMean, bodyAxis)))
+	share := graph.ConvertDType(graph.DivScalar(f.divergence, z.Shape().Dim(bodyAxis)), z.DType())
+	return fields{graph.Add(part(0, 1), addUp(linear, factorAxis)), along(share, functionAxis)}
 }

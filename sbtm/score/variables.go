@@ -68,54 +68,91 @@ func standardDrift(frame *device.Reader, p Points) (value, jacobian *graph.Node)
 	return graph.Mul(graph.Sub(p.Drift, mean), scale), graph.Mul(p.Jacobian, graph.Reshape(scale, dim, 1, 1))
 }
 
-// features returns g as [features, m], and the slope 1 − g² and the direction [Features, Dim] of the units,
-// whose product is their gradient. One product and one elementwise pass make all of g: XLA concatenates slowly.
-func (v variables) features(at view) (g, slope, direction *graph.Node) {
+// design has g and the slopes 1 − g² of the units, both [features, m]. A unit's gradient is its slope times its direction.
+// One product and one elementwise pass make all of g, since XLA concatenates slowly. The other rows' slopes mean nothing.
+func (v variables) design(at view) Design {
 	inputs := []*graph.Node{graph.OnesLike(device.Rows(at.z, 0, 1)), at.z}
 	if v.UsesJacobian() {
 		drift, _ := standardDrift(device.Read(at.extra), at.Points)
 		inputs = append(inputs, at.narrow(drift))
 	}
-	g = graph.Concatenate(inputs, 0)
+	if v.Odd { // 1 cancels, and the others double
+		inputs[0] = graph.ZerosLike(inputs[0])
+	}
+	g := graph.Concatenate(inputs, 0)
 	if v.Features == 0 {
-		return g, nil, nil
+		return Design{Values: graph.MulScalar(g, v.images())}
 	}
-	plain, read := g.Shape().Dim(0), device.Read(at.extra)
+	plain, units := g.Shape().Dim(0), at.narrow(v.unitRows(at))
+	if v.UsesJacobian() { // the units ignore the drift
+		units = join(units, graph.ZerosLike(device.Columns(units, 0, v.Dim)))
+	}
+	weights := device.Stack(graph.MulScalar(derive.Selection(g, plain, nil), v.images()), units)
+	linear := graph.MatMul(weights, g)
+	isUnit := graph.Const(g.Graph(), slices.Concat(make([]bool, plain), slices.Repeat([]bool{true}, v.Features)))
+	if !v.Odd {
+		g = graph.Where(isUnit, graph.Tanh(linear), linear)
+		return Design{g, graph.OneMinus(graph.Square(g))}
+	}
+	offset := device.Columns(weights, 0, 1)
+	unit, mirror := graph.Tanh(graph.Add(offset, linear)), graph.Tanh(graph.Sub(offset, linear))
+	return Design{graph.Where(isUnit, graph.Sub(unit, mirror), linear), graph.Add(graph.OneMinus(graph.Square(unit)), graph.OneMinus(graph.Square(mirror)))}
+}
+
+// images is how many times the linear features count.
+func (v variables) images() float64 {
+	if v.Odd {
+		return 2
+	}
+	return 1
+}
+
+// unitRows returns the units' (c, w) as [Features, 1 + Dim].
+func (v variables) unitRows(at view) *graph.Node {
+	read := device.Read(at.extra)
 	read.Next(2 * v.Dim)
-	units := read.Next(v.Features, 1+v.Dim)
-	widened := graph.MatMul(units, graph.Transpose(derive.Selection(units, plain, linalg.Indices(1+v.Dim)), 0, 1)) // they ignore the drift
-	linear := graph.MatMul(at.narrow(device.Stack(derive.Selection(units, plain, nil), widened)), g)
-	isUnit := slices.Concat(make([]bool, plain), slices.Repeat([]bool{true}, v.Features))
-	g = graph.Where(graph.Const(g.Graph(), isUnit), graph.Tanh(linear), linear)
-	return g, graph.OneMinus(graph.Square(device.Rows(g, plain, len(isUnit)))), graph.MatMul(device.Columns(units, 1, 1+v.Dim), at.whitening)
+	return read.Next(v.Features, 1+v.Dim)
 }
 
-func (v variables) design(at view) (features, divergence []*graph.Node) {
-	g, slope, direction := v.features(at)
-	divergence = []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MulScalar(at.whitening, g.Shape().Dim(1))}
-	if v.UsesJacobian() {
-		_, jacobian := standardDrift(device.Read(at.extra), at.Points)
-		divergence = append(divergence, graph.Reshape(sumRows(graph.Reshape(jacobian, v.Dim*v.Dim, -1)), v.Dim, v.Dim))
-	}
-	if v.Features > 0 {
-		divergence = append(divergence, graph.Mul(sumRows(slope), direction))
-	}
-	return []*graph.Node{g}, divergence
+// directions returns the gradients [Features, Dim] of the units' arguments.
+func (v variables) directions(at view) *graph.Node {
+	return graph.MatMul(device.Columns(v.unitRows(at), 1, 1+v.Dim), at.whitening)
 }
 
-func (v variables) evaluate(at view, theta, diffusion *graph.Node) (score, divergence *graph.Node) {
-	g, slope, direction := v.features(at)
-	score = widen(graph.MatMul(at.narrow(graph.Transpose(theta, 0, 1)), g))
-	flux := device.Read(graph.Reshape(graph.MatMul(theta, diffusion), -1)) // Dθₖ, so that ∇·(Ds) = Σₖ Dθₖ·∇gₖ
-	flux.Next(v.Dim)
-	divergence = graph.BroadcastToDims(graph.ReduceAllSum(graph.Mul(flux.Next(v.Dim, v.Dim), at.whitening)), g.Shape().Dim(1))
+func (v variables) sums(at view, design Design) (gram, divergence *graph.Node) {
+	k, m := design.Values.Shape().Dim(0), design.Values.Shape().Dim(1)
+	rows := []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MulScalar(at.whitening, v.images()*float64(m))}
 	if v.UsesJacobian() {
-		_, jacobian := standardDrift(device.Read(at.extra), at.Points)
-		divergence = graph.Add(divergence, graph.Einsum("ka,kam->m", flux.Next(v.Dim, v.Dim), jacobian))
+		total := graph.Reshape(device.SumRows(device.Stack(at.Jacobian)), v.Dim, v.Dim)
+		rows = append(rows, graph.Mul(total, graph.MulScalar(driftScale(at), v.images())))
 	}
 	if v.Features > 0 {
-		weight := graph.ReduceSum(graph.Mul(flux.Next(v.Features, v.Dim), direction), 1)
-		divergence = graph.Add(divergence, widen(graph.Einsum("k,km->m", at.narrow(weight), slope)))
+		rows = append(rows, graph.Mul(device.Rows(device.SumRows(design.Slopes), k-v.Features, k), v.directions(at)))
+	}
+	return widen(graph.Einsum("km,lm->kl", design.Values, design.Values)), device.Stack(rows...)
+}
+
+// driftScale returns the inverse deviations [Dim, 1] of the drift.
+func driftScale(at view) *graph.Node {
+	dim := at.X.Shape().Dim(0)
+	return graph.Reshape(device.Rows(at.extra, dim, 2*dim), dim, 1)
+}
+
+func (v variables) evaluate(at view, design Design, theta, diffusion *graph.Node) (score, divergence *graph.Node) {
+	if v.Affine() {
+		design = v.design(at)
+	}
+	k, m := design.Values.Shape().Dim(0), design.Values.Shape().Dim(1)
+	score = widen(graph.MatMul(at.narrow(graph.Transpose(theta, 0, 1)), design.Values))
+	flux := graph.MatMul(theta, diffusion) // Dθₖ, so that ∇·(Ds) = Σₖ Dθₖ·∇gₖ
+	divergence = graph.BroadcastToDims(graph.ReduceAllSum(graph.Mul(device.Rows(flux, 1, 1+v.Dim), at.whitening)), m)
+	if v.UsesJacobian() {
+		divergence = graph.Add(divergence, graph.Einsum("ka,kam->m", graph.Mul(device.Rows(flux, 1+v.Dim, 1+2*v.Dim), driftScale(at)), at.Jacobian))
+	}
+	if divergence = graph.MulScalar(divergence, v.images()); v.Features > 0 {
+		weight := at.narrow(graph.ReduceSum(graph.Mul(device.Rows(flux, k-v.Features, k), v.directions(at)), 1))
+		weight = device.Pack(graph.ConstAs(weight, make([]float64, k-v.Features)), weight)
+		divergence = graph.Add(divergence, widen(graph.Einsum("k,km->m", weight, design.Slopes)))
 	}
 	return score, divergence
 }

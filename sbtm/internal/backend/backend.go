@@ -128,6 +128,7 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 	}
 	var inner backends.Backend
 	if plugin, isXLA := strings.CutPrefix(config, "xla:"); isXLA && label == "xla:cpu" {
+		keepFreedMemory()
 		// By default the plugin poses as four devices and starts a thread for each, which crowds a smaller machine.
 		inner, err = xla.NewWithOptions(plugin, pjrt.NamedValuesMap{"cpu_device_count": int64(1)})
 	} else {

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
+	"github.com/gomlx/gomlx/pkg/core/tensors"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
@@ -76,4 +77,47 @@ func TestMapSharesParameters(t *testing.T) {
 		}
 		Free(parameter, out)
 	}
+}
+
+func TestProgramsShareOnlyEqualGraphs(t *testing.T) {
+	b, err := backend.Open(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	scaleBy := func(factor float64) (*compiled, float64) {
+		p := NewProgram(b.Backend, "scale", func(in []*graph.Node) []*graph.Node { return []*graph.Node{graph.MulScalar(in[0], factor)} })
+		defer p.Close()
+		value := p.Map(Shared([]float64{1}))[0].Block(0)[0]
+		return p.shaped[0].compiled, value
+	}
+	first, _ := scaleBy(3)
+	if again, value := scaleBy(3); again != first || value != 3 {
+		t.Errorf("an equal graph was compiled again, or gave %g", value)
+	}
+	for i := range 2 * maxIdle {
+		factor := 3 + float64(i)*1e-15
+		if _, value := scaleBy(factor); value != factor {
+			t.Fatalf("the factor %v gave %v", factor, value)
+		}
+	}
+	if count := len(library.graphs); count > maxIdle+4 { // other tests leave a few open
+		t.Errorf("%d compiled graphs are kept", count)
+	}
+}
+
+// BenchmarkPeak is the backend's rate for large float32 matrix products on all cores.
+func BenchmarkPeak(b *testing.B) {
+	const size = 1536
+	opened, err := backend.Open(b.Context())
+	if err != nil {
+		b.Fatal(err)
+	}
+	program := NewProgram(opened.Backend, "peak", func(in []*graph.Node) []*graph.Node { return []*graph.Node{graph.MatMul(in[0], in[0])} })
+	defer program.Close()
+	matrix := Array{tensors.FromScalarAndDimensions(float32(1), size, size)}
+	Free(program.Map(matrix)...)
+	for b.Loop() {
+		Free(program.Map(matrix)...)
+	}
+	b.ReportMetric(2e-9*size*size*size*float64(b.N)/b.Elapsed().Seconds(), "GFLOP/s")
 }

@@ -1,6 +1,9 @@
 package device
 
-import "github.com/gomlx/gomlx/pkg/core/graph"
+import (
+	"github.com/gomlx/gomlx/pkg/core/dtypes"
+	"github.com/gomlx/gomlx/pkg/core/graph"
+)
 
 // Reader takes apart a vector made by Shared, inside a graph.
 type Reader struct {
@@ -71,3 +74,9 @@ func Stack(parts ...*graph.Node) *graph.Node {
 
 // Dot returns the scalar product [m] of two fields [·, m].
 func Dot(a, b *graph.Node) *graph.Node { return graph.ReduceSum(graph.Mul(a, b), 0) }
+
+// SumRows maps [k, m] to [k, 1] in float64. XLA compiles and runs a matrix product faster than such a reduction.
+func SumRows(x *graph.Node) *graph.Node {
+	ones := graph.BroadcastToDims(graph.ScalarOne(x.Graph(), x.DType()), x.Shape().Dim(1), 1)
+	return graph.ConvertDType(graph.MatMul(x, ones), dtypes.Float64)
+}

@@ -1,32 +1,52 @@
 package device
 
 import (
+	"fmt"
 	"runtime"
+	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/gomlx/gomlx/backends"
 	"github.com/gomlx/gomlx/pkg/core/graph"
+	"github.com/gomlx/gomlx/pkg/core/shapes"
 	"github.com/gomlx/gomlx/pkg/core/tensors"
 )
 
-// Program is a graph, compiled at its first use for each block shape.
+// Program is a graph, compiled at its first use for each block shape. It is not safe for concurrent use.
 type Program struct {
 	backend backends.Backend
-	exec    *graph.Exec
+	name    string
+	build   func(inputs []*graph.Node) []*graph.Node
+	shaped  []shaped
+}
+
+// shaped is a program's code for inputs of some shapes.
+type shaped struct {
+	inputs []shapes.Shape
+	*compiled
 }
 
 // NewProgram returns the program whose graph build makes from one block of each input.
 func NewProgram(backend backends.Backend, name string, build func(inputs []*graph.Node) []*graph.Node) *Program {
-	guarded := func(inputs []*graph.Node) []*graph.Node {
-		defer func() { // Exec passes on only panics that are errors; others would strand the blocks that wait for it
-			if cause := recover(); cause != nil {
-				panic(asError(cause))
-			}
-		}()
-		return build(inputs)
+	return &Program{backend: backend, name: name, build: build}
+}
+
+// code returns that for the arguments' shapes.
+func (p *Program) code(arguments []*tensors.Tensor) *compiled {
+	for _, s := range p.shaped {
+		if slices.EqualFunc(s.inputs, arguments, func(shape shapes.Shape, t *tensors.Tensor) bool { return shape.Equal(t.Shape()) }) {
+			return s.compiled
+		}
 	}
-	return &Program{backend, graph.MustNewExec(backend, guarded).WithName(name).SetMaxCache(-1)}
+	var s shaped
+	g, inputs := graph.NewGraph(p.backend, p.name), make([]*graph.Node, len(arguments))
+	for i, argument := range arguments {
+		s.inputs, inputs[i] = append(s.inputs, argument.Shape()), graph.Parameter(g, fmt.Sprint("input", i), argument.Shape())
+	}
+	s.compiled = compile(p.build(inputs))
+	p.shaped = append(p.shaped, s)
+	return s.compiled
 }
 
 // Map runs the program on every block.
@@ -38,11 +58,18 @@ func (p *Program) Map(inputs ...Array) []Array {
 			input[0].MustMaterializeOnDevice(p.backend, true, 0)
 		}
 	}
+	arguments, codes := make([][]*tensors.Tensor, count), make([]*compiled, count)
+	for b := range count {
+		for _, input := range inputs {
+			arguments[b] = append(arguments[b], input[b%len(input)])
+		}
+		codes[b] = p.code(arguments[b])
+	}
 	results, errs := make([][]*tensors.Tensor, count), make([]error, count)
 	var next atomic.Int64
 	work := func() {
 		for b := int(next.Add(1) - 1); b < count; b = int(next.Add(1) - 1) {
-			results[b], errs[b] = p.run(inputs, b)
+			results[b], errs[b] = codes[b].run(arguments[b])
 		}
 	}
 	var helpers sync.WaitGroup
@@ -68,14 +95,22 @@ func (p *Program) Map(inputs ...Array) []Array {
 	return outputs
 }
 
-func (p *Program) run(inputs []Array, block int) (outputs []*tensors.Tensor, err error) {
+func (c *compiled) run(arguments []*tensors.Tensor) (outputs []*tensors.Tensor, err error) {
 	defer Catch(&err)
-	arguments := make([]*tensors.Tensor, len(inputs))
-	for i, input := range inputs {
-		arguments[i] = input[block%len(input)]
+	buffers := make([]backends.Buffer, len(arguments))
+	for i, argument := range arguments {
+		if buffers[i], err = argument.Buffer(c.Backend(), 0); err != nil {
+			return nil, err
+		}
 	}
-	return p.exec.Exec(arguments)
+	defer runtime.KeepAlive(arguments) // they own the buffers
+	return c.RunWithBuffers(buffers, make([]bool, len(buffers)), 0), nil
 }
 
 // Close releases the compiled code.
-func (p *Program) Close() { p.exec.Finalize() }
+func (p *Program) Close() {
+	for _, s := range p.shaped {
+		s.release()
+	}
+	p.shaped = nil
+}

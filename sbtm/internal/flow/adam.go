@@ -18,7 +18,7 @@ import (
 // Untrained is the learner that leaves the engine's network as it starts.
 func (e *Engine) Untrained() Learner {
 	theta := e.Network.Start(0)
-	return func(_ context.Context, at Stage) ([]float64, []float64, error) {
+	return func(_ context.Context, at *Stage) ([]float64, []float64, error) {
 		frame, err := e.Network.Frame(at.cloud, 0)
 		return frame, theta, err
 	}
@@ -61,7 +61,7 @@ func (t *Trainer) Free() {
 }
 
 // Learn is a Learner. Its first call must be for the starting samples.
-func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, err error) {
+func (t *Trainer) Learn(ctx context.Context, at *Stage) (frame, theta []float64, err error) {
 	if frame, err = t.Network.Frame(at.cloud, 0); err != nil {
 		return nil, nil, err
 	}
@@ -75,7 +75,7 @@ func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, 
 		if theta, t.StartError, err = t.imitate(ctx, parameters, at.y, t.StartScore(points), t.Network.Start(t.Seed), t.Plan.StartTolerance); err != nil {
 			return nil, nil, err
 		}
-		t.optimiser, t.random = t.newOptimiser(theta, 0.999), generators(rand.NewPCG(t.Seed, 2), len(at.y))
+		t.optimiser, t.random = t.newOptimiser(theta, 0.999), t.generators(rand.NewPCG(t.Seed, 2).Uint64(), at.y)
 		return frame, theta, nil
 	}
 	settings := device.Shared([]float64{t.Plan.LearningRate, 1 / float64(at.y.Samples()), t.alpha(at)})
@@ -102,7 +102,7 @@ func (t *Trainer) Learn(ctx context.Context, at Stage) (frame, theta []float64, 
 }
 
 // alpha returns the α of the denoising loss.
-func (t *Trainer) alpha(at Stage) float64 {
+func (t *Trainer) alpha(at *Stage) float64 {
 	noisiest := 0.0
 	for a, size := range linalg.Deviations(at.cloud.Diffusion) {
 		if t.Plan.NoiseScale == 0 {

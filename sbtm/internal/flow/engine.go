@@ -2,6 +2,7 @@ package flow
 
 import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
@@ -45,21 +46,15 @@ func (e *Engine) run(name string, build func([]*graph.Node) []*graph.Node, input
 
 // blockSize is the number of samples whose features fit a CPU's cache, or keep a card busy.
 func (e *Engine) blockSize() int {
-	numbers := 2_500_000
+	numbers := 5_000_000
 	if e.backend.OnGPU() {
 		numbers = 1 << 26
 	}
-	perSample := e.Model.Size()
-	if e.Model.Bodies > 1 {
-		perSample *= e.Dim
-	}
+	perSample := e.Model.Width()
 	if e.Network != nil {
-		perSample = 3 * e.Network.Width() // measured
+		perSample = 16 * e.Network.Width() // measured
 	}
-	if e.Model.FitsFlux() {
-		perSample += 4 * e.Dim * e.Dim * e.Dim
-	}
-	return max(16, numbers/perSample)
+	return max(32, numbers/max(perSample, 16*e.Dim, 64)) // a step holds several states, and the drift its own terms
 }
 
 // FirstBlock is the number of samples in the first block of n.
@@ -78,4 +73,11 @@ func (e *Engine) Download(y device.Array) (*mat.Dense, []float64) {
 	rows := y.Join()
 	n, _ := rows.Dims()
 	return mat.DenseCopyOf(rows.Slice(0, n, 0, e.Dim)), mat.Col(nil, e.Dim, rows)
+}
+
+// mean turns sums over each block of y into means over all samples.
+func (e *Engine) mean(sums, y device.Array) []float64 {
+	total := sums.Sum()
+	floats.Scale(1/float64(y.Samples()), total)
+	return total
 }

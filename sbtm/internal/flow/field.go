@@ -32,10 +32,16 @@ type Stage struct {
 	cloud  score.Cloud
 	scale  []float64 // the cloud's deviations
 	drifts []float64
+	design []device.Array // the parts of a score.Design, if the fit kept one
 }
 
-func (e *Engine) stage(t float64, y device.Array) (at Stage, err error) {
-	at = Stage{now: e.instant(t, y), y: y}
+func (at *Stage) free() {
+	at.survey.free()
+	device.Free(at.design...)
+}
+
+func (e *Engine) stage(t float64, y device.Array) (at *Stage, err error) {
+	at = &Stage{now: e.instant(t, y), y: y}
 	at.survey = e.survey(at.now, y, true)
 	if at.cloud, at.drifts, err = e.cloud(at.survey); err == nil {
 		at.scale = e.lengths(linalg.Deviations(at.cloud.Covariance))
@@ -48,9 +54,9 @@ func (e *Engine) stage(t float64, y device.Array) (at Stage, err error) {
 }
 
 // Learner finds the frame and coefficients of the score of a stage's samples.
-type Learner func(ctx context.Context, at Stage) (frame, theta []float64, err error)
+type Learner func(ctx context.Context, at *Stage) (frame, theta []float64, err error)
 
-func (learn Learner) fit(ctx context.Context, at Stage) (Fit, error) {
+func (learn Learner) fit(ctx context.Context, at *Stage) (Fit, error) {
 	frame, theta, err := learn(ctx, at)
 	return Fit{Time: at.now[0], Means: at.now[1:], Deviation: at.scale, Frame: frame, Theta: theta}, err
 }
@@ -59,9 +65,14 @@ func (learn Learner) fit(ctx context.Context, at Stage) (Fit, error) {
 func (e *Engine) Fitted(learn Learner) Field {
 	return func(ctx context.Context, t float64, y device.Array) (Slope, error) {
 		var fit Fit
-		slope, err := e.flow(t, y, func(at Stage) (h History, err error) {
-			fit, err = learn.fit(ctx, at)
-			return History{fit}, err
+		slope, err := e.flow(t, y, func(at *Stage) (_ Slope, err error) {
+			if fit, err = learn.fit(ctx, at); err != nil {
+				return Slope{}, err
+			}
+			if len(at.design) > 0 {
+				return e.lessKeptFlux(fit, at)
+			}
+			return e.lessFlux(History{fit}, t, y, at.rate)
 		})
 		slope.Fit = &fit
 		return slope, err
@@ -74,21 +85,23 @@ type Source func(ctx context.Context, t float64) (History, error)
 // Following is the probability flow of a run whose score is learnt elsewhere.
 func (e *Engine) Following(source Source) Field {
 	return func(ctx context.Context, t float64, y device.Array) (Slope, error) {
-		return e.flow(t, y, func(Stage) (History, error) { return source(ctx, t) })
+		return e.flow(t, y, func(at *Stage) (Slope, error) {
+			h, err := source(ctx, t)
+			if err != nil {
+				return Slope{}, err
+			}
+			return e.lessFlux(h, t, y, at.rate)
+		})
 	}
 }
 
-func (e *Engine) flow(t float64, y device.Array, fits func(Stage) (History, error)) (Slope, error) {
+func (e *Engine) flow(t float64, y device.Array, lessFlux func(*Stage) (Slope, error)) (Slope, error) {
 	at, err := e.stage(t, y)
 	defer at.free()
 	if err != nil {
 		return Slope{}, err
 	}
-	h, err := fits(at)
-	if err != nil {
-		return Slope{}, err
-	}
-	slope, err := e.lessFlux(h, t, y, at.rate)
+	slope, err := lessFlux(at)
 	slope.Scale, slope.Drifts, slope.Now = at.scale, at.drifts, at.now
 	return slope, err
 }

@@ -88,12 +88,13 @@ func (e *Engine) network(t termNodes) score.Field {
 // flux returns a term's score s at x [Dim, m], its flux u = Ds + ∇·D, and ∇·u.
 func (e *Engine) flux(t termNodes, x *graph.Node) (s, u, divergence *graph.Node) {
 	if e.Network == nil {
-		p := score.Points{}
+		p, design := score.Points{X: x}, score.Design{}
 		if !e.Model.Affine() {
 			p = e.pointsAt(t.now, graph.Add(x, t.shift), e.Model.UsesJacobian())
+			p.X = x
+			design = e.Model.Design(t.frame, p)
 		}
-		p.X = x
-		return e.Model.Flux(t.frame, t.theta, t.diffusion, p)
+		return e.Model.Flux(t.frame, t.theta, t.diffusion, p, design)
 	}
 	defer device.Blame(undifferentiable)
 	noise := e.noiseAt(t.now, x, t.diffusion)
@@ -121,7 +122,7 @@ func (e *Engine) lessFlux(h History, t float64, y, drift device.Array) (Slope, e
 			s, u, divergence := e.flux(term, device.Rows(in[1], 0, e.Dim))
 			return []*graph.Node{
 				graph.Add(in[2], graph.Mul(term.weight, device.Stack(graph.Neg(u), divergence))),
-				graph.Add(graph.Mul(term.earlier, in[3]), graph.Mul(term.weight, device.Stack(s, graph.ZerosLike(divergence)))),
+				graph.Add(graph.Mul(term.earlier, in[3]), graph.Mul(term.weight, padded(s))),
 			}
 		}, parameters, y, sum.Rate, sum.Score)
 		device.Free(parameters)

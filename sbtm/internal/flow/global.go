@@ -86,7 +86,7 @@ func (g GlobalTraining) pilot(ctx context.Context) (h History, err error) {
 	engine := NewEngine(g.backend, g.Equation, model, nil)
 	defer engine.Close()
 	var latest score.Cloud // a step's last stage is at its end
-	field := engine.Fitted(func(ctx context.Context, at Stage) ([]float64, []float64, error) {
+	field := engine.Fitted(func(ctx context.Context, at *Stage) ([]float64, []float64, error) {
 		latest = at.cloud
 		return engine.ExactFit(0)(ctx, at)
 	})

@@ -59,7 +59,7 @@ func (e *Engine) Langevin(ctx context.Context, h History, t float64, points, sco
 		err = cmp.Or(err, failure, interrupted(ctx))
 		return slope.Score
 	}
-	s, random := scoreAt(y), generators(rand.NewPCG(seed, 3), len(y))
+	s, random := scoreAt(y), e.generators(rand.NewPCG(seed, 3).Uint64(), y)
 	defer func() { device.Free(parameters, y, s, random) }()
 	for step := 0; step < langevinSteps && err == nil; step++ {
 		proposal := e.run("propose", e.propose, parameters, y, s, random)

@@ -1,21 +1,14 @@
 package flow
 
 import (
-	"fmt"
-	"math"
-
 	"github.com/gomlx/gomlx/backends"
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"github.com/gomlx/gomlx/pkg/core/shapes"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
-
-func init() {
-	// By default a graph forgets the values of its larger constants, and two listings that differ only in them are equal.
-	graph.MinConstValueSizeToKeep = math.MaxInt
-}
 
 // sketch begins a graph that is read and never compiled, with an Instant and x [Dim, m]. Finalize it after use.
 func (e Equation) sketch(backend backends.Backend) (now, x *graph.Node) {
@@ -34,27 +27,27 @@ func (e Equation) CountMeans(backend backends.Backend) Equation {
 	return e
 }
 
-// Listing returns every operation and constant of the equation's graphs, and of the network's if it is the user's own.
-// Equal listings compute the same, whatever Go variables the functions captured. Nothing is compiled.
-func (e Equation) Listing(backend backends.Backend, network *score.Neural) string {
+// Listing is device.Listing for the equation's graphs, and the network's if it is the user's own.
+// It does not depend on which Go variables the functions captured. Nothing is compiled.
+func (e Equation) Listing(backend backends.Backend, network *score.Neural) (listing string, whole bool) {
 	now, x := e.sketch(backend)
 	g := x.Graph()
 	defer g.Finalize()
-	outputs := []graph.NodeId{e.driftAt(now, x).Id()}
+	outputs := []*graph.Node{e.driftAt(now, x)}
 	if e.Noise != nil {
-		outputs = append(outputs, e.sigmaAt(now, x).Id())
+		outputs = append(outputs, e.sigmaAt(now, x))
 	} else {
-		outputs = append(outputs, e.DiffusionAt(timeOf(now)).Id())
+		outputs = append(outputs, e.DiffusionAt(timeOf(now)))
 	}
 	if e.Means != nil {
-		outputs = append(outputs, e.meansAt(now, x).Id())
+		outputs = append(outputs, e.meansAt(now, x))
 	}
 	if e.Divergence != nil {
-		outputs = append(outputs, e.pointsAt(now, x, false).Divergence.Id())
+		outputs = append(outputs, e.pointsAt(now, x, false).Divergence)
 	}
 	if network != nil && network.Form == score.Own {
 		theta := graph.Const(g, append(network.Start(0), 0))
-		outputs = append(outputs, network.At(theta, nil, timeOf(now), nil).Score(x).Id())
+		outputs = append(outputs, network.At(theta, nil, timeOf(now), nil).Score(x))
 	}
-	return fmt.Sprintln(g, outputs)
+	return device.Listing(outputs...)
 }

@@ -2,7 +2,6 @@ package flow
 
 import (
 	"math"
-	"math/rand/v2"
 
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
@@ -12,28 +11,54 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 )
 
-// generators returns the state of a random generator for each of a number of blocks.
-func generators(seeds *rand.PCG, blocks int) (random device.Array) {
-	for range blocks {
-		words := []uint64{seeds.Uint64(), seeds.Uint64(), seeds.Uint64()}
-		random = append(random, tensors.FromFlatDataAndDimensions(words, len(words)))
+// generators returns the state of a random generator for each block of y: the key, and the index of the block's first sample.
+func (e *Engine) generators(key uint64, y device.Array) (random device.Array) {
+	first := uint64(0)
+	for b := range y {
+		random = append(random, tensors.FromFlatDataAndDimensions([]uint64{key, first}, 2))
+		first += uint64(y.BlockSamples(b))
 	}
 	return random
 }
 
 // generator draws for the m samples of a block, inside a graph. Return its state from the graph for the next call.
+//
+// A draw is the SplitMix64 hash of the key and the sample's index. So it does not depend on the blocks, and XLA fuses
+// it into the loop that uses it. XLA's own generator, with its sines, takes ten times as long.
 type generator struct {
 	state *graph.Node
 	m     int
 }
 
-// normals draws standard normal numbers [rows, m] by the Box-Muller transform. GoMLX's own guards log 0 with
-// a subnormal number, which XLA flushes to zero: in float32, one draw in 2³² would be infinite.
+// golden is 2⁶⁴ over the golden ratio, the step between the numbers that are hashed.
+const golden = 0x9e3779b97f4a7c15
+
+func word(like *graph.Node, value uint64) *graph.Node { return graph.Const(like.Graph(), value) }
+
+// shifted is z >> bits. The Go backend has no shifts.
+func shifted(z *graph.Node, bits int) *graph.Node { return graph.Div(z, word(z, 1<<bits)) }
+
+func hashed(z *graph.Node) *graph.Node {
+	z = graph.Mul(graph.BitwiseXor(z, shifted(z, 30)), word(z, 0xbf58476d1ce4e5b9))
+	z = graph.Mul(graph.BitwiseXor(z, shifted(z, 27)), word(z, 0x94d049bb133111eb))
+	return graph.BitwiseXor(z, shifted(z, 31))
+}
+
+// normals draws standard normal numbers [rows, m] by the Box-Muller transform, √(−2 log u) sin π(v − ½).
 func (g *generator) normals(rows int) *graph.Node {
-	var uniform *graph.Node
-	g.state, uniform = graph.RandomUniform(g.state, shapes.Make(dtypes.Float32, 2, (rows*g.m+1)/2))
-	radius := graph.Sqrt(graph.MulScalar(graph.Log(graph.MaxScalar(device.Rows(uniform, 0, 1), 0x1p-33)), -2))
-	angle := graph.MulScalar(device.Rows(uniform, 1, 2), 2*math.Pi)
-	both := device.Pack(graph.Mul(radius, graph.Cos(angle)), graph.Mul(radius, graph.Sin(angle)))
-	return graph.Reshape(graph.ConvertDType(device.Rows(both, 0, rows*g.m), dtypes.Float64), rows, g.m)
+	read, shape := device.Read(g.state), shapes.Make(dtypes.Uint64, rows, g.m)
+	key, first := read.Next(), read.Next()
+	g.state = device.Pack(hashed(graph.BitwiseNot(key)), first)
+	index := graph.Add(graph.Mul(graph.Add(first, graph.Iota(key.Graph(), shape, 1)), word(key, uint64(rows))), graph.Iota(key.Graph(), shape, 0))
+	bits := hashed(graph.Add(key, graph.Mul(index, word(key, golden))))
+	uniform := func(bits31 *graph.Node) *graph.Node {
+		return graph.MulScalar(graph.AddScalar(graph.ConvertDType(graph.ConvertDType(bits31, dtypes.Int32), dtypes.Float32), 0.5), 0x1p-31)
+	}
+	radius := graph.Sqrt(graph.MulScalar(graph.Log(uniform(shifted(bits, 33))), -2))
+	angle := graph.MulScalar(graph.SubScalar(uniform(graph.BitwiseAnd(bits, word(key, 1<<31-1))), 0.5), math.Pi)
+	series := graph.OnesLike(angle) // Taylor's, of the sine over the angle, to float32's precision
+	for k := 10.0; k > 0; k -= 2 {
+		series = graph.OneMinus(graph.Mul(graph.MulScalar(graph.Square(angle), 1/(k*(k+1))), series))
+	}
+	return graph.ConvertDType(graph.Mul(radius, graph.Mul(angle, series)), dtypes.Float64)
 }

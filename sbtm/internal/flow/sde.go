@@ -48,7 +48,7 @@ func NewStochasticHeun(e *Engine, seed, stream uint64) *StochasticHeun {
 func (s *StochasticHeun) Start(ctx context.Context, t float64, y device.Array) (State, error) {
 	state, err := s.at(ctx, t, y)
 	if err == nil {
-		state.random = generators(s.seeds, len(y))
+		state.random = s.generators(s.seeds.Uint64(), state.Y)
 	}
 	return state, err
 }
@@ -63,17 +63,8 @@ func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next 
 	if err != nil {
 		return State{}, 0, err
 	}
-	defer device.Free(kick.correction)
-	guess, err := s.at(ctx, to, kick.guess)
-	defer guess.Free()
-	h, weights, rates := to-from.Time, []float64{-0.5, 0.5}, []device.Array{from.Rate, guess.Rate}
-	if kick.correction != nil {
-		weights, rates = append(weights, 1/h), append(rates, kick.correction)
-	}
-	if err == nil {
-		next, err = s.at(ctx, to, s.combine(guess.Y, h, weights, rates))
-	}
-	if err != nil {
+	y, squares := s.correct(from, to, kick)
+	if next, err = s.at(ctx, to, y); err != nil {
 		device.Free(kick.random)
 		return State{}, 0, err
 	}
@@ -82,10 +73,31 @@ func (s *StochasticHeun) Try(ctx context.Context, from State, to float64) (next 
 		if axis.Boundary == score.Reflecting {
 			scale := slices.Repeat([]float64{math.Inf(1)}, s.Dim)
 			scale[a] = next.Scale[a]
-			kick.local = max(kick.local, 120*float64(s.Dim)*math.Pow(s.norm(scale, h, []float64{1}, rates[:1]), 2))
+			kick.local = max(kick.local, 120*float64(s.Dim)*math.Pow(s.norm(scale, to-from.Time, []float64{1}, []device.Array{from.Rate}), 2))
 		}
 	}
-	return next, max(kick.local, s.norm(next.Scale, h, weights[:2], rates[:2])), nil
+	return next, max(kick.local, s.scaled(next.Scale, squares)), nil
+}
+
+// correct returns x′, and the mean square of the drift's part of x′ − x̃ for each row. It frees x̃ and c.
+func (e *Engine) correct(from State, to float64, k kick) (y device.Array, squares []float64) {
+	guess := e.folded(k.guess)
+	inputs := []device.Array{device.Shared([]float64{to - from.Time}, e.instant(to, guess)), guess, from.Rate}
+	if k.correction != nil {
+		inputs = append(inputs, k.correction)
+	}
+	out := e.run("correct", func(in []*graph.Node) []*graph.Node {
+		read := device.Read(in[0])
+		half, drift := graph.MulScalar(read.Next(), 0.5), e.driftAt(read.Rest(), device.Rows(in[1], 0, e.Dim))
+		change := graph.Mul(half, graph.Sub(padded(drift), in[2]))
+		next := graph.Add(in[1], change)
+		if len(in) > 3 {
+			next = graph.Add(next, in[3])
+		}
+		return []*graph.Node{next, device.SumRows(graph.Square(change))}
+	}, inputs...)
+	defer device.Free(inputs[0], guess, k.correction, out[1])
+	return out[0], e.mean(out[1], guess)
 }
 
 // Order implements Stepper.

@@ -80,28 +80,30 @@ func (r RungeKutta) Order() float64 { return r.Rule.ErrorOrder }
 
 // combine returns y + h Σ weights·rates.
 func (e *Engine) combine(y device.Array, h float64, weights []float64, rates []device.Array) device.Array {
-	sum, squares := e.weigh(y, h, weights, rates)
-	device.Free(squares)
-	return sum
+	return e.weigh("step", graph.Add, y, h, weights, rates)
 }
 
 // norm measures the change h Σ weights·rates by the larger of two root mean squares over the samples:
 // that of the positions in units of scale, and that of log ρ. The second keeps steps at the limit of stability from
 // chattering, which leaves the moments right but biases the entropy and the recorded flow.
 func (e *Engine) norm(scale []float64, h float64, weights []float64, rates []device.Array) float64 {
-	sum, squares := e.weigh(rates[0], h, weights, rates)
-	defer device.Free(sum, squares)
-	totals, positions := squares.Sum(), 0.0
-	for a, total := range totals[:e.Dim] {
-		length := scale[a%len(scale)]
-		positions += total / (length * length) / float64(e.Dim)
-	}
-	return math.Sqrt(max(positions, totals[e.Dim]) / float64(sum.Samples()))
+	squares := e.weigh("norm", func(_, change *graph.Node) *graph.Node { return device.SumRows(graph.Square(change)) }, rates[0], h, weights, rates)
+	defer device.Free(squares)
+	return e.scaled(scale, e.mean(squares, rates[0]))
 }
 
-// weigh returns y + δ and the sums of δ² over each block's samples, for δ = h Σ weights·rates.
-// Missing rates are padded, so that one compiled graph serves every stage of every rule.
-func (e *Engine) weigh(y device.Array, h float64, weights []float64, rates []device.Array) (sum, squares device.Array) {
+// scaled is norm, given the mean square of each row.
+func (e *Engine) scaled(scale, squares []float64) float64 {
+	positions := 0.0
+	for a, square := range squares[:e.Dim] {
+		length := scale[a%len(scale)]
+		positions += square / (length * length) / float64(e.Dim)
+	}
+	return math.Sqrt(max(positions, squares[e.Dim]))
+}
+
+// weigh returns f(y, h Σ weights·rates). Missing rates are padded, so that one compiled graph serves every stage of every rule.
+func (e *Engine) weigh(name string, f func(y, change *graph.Node) *graph.Node, y device.Array, h float64, weights []float64, rates []device.Array) device.Array {
 	padded := make([]float64, rk.MaxSlopes)
 	floats.ScaleTo(padded[:len(weights)], h, weights)
 	inputs := []device.Array{device.Shared(padded), y}
@@ -109,12 +111,11 @@ func (e *Engine) weigh(y device.Array, h float64, weights []float64, rates []dev
 	for i := range rk.MaxSlopes {
 		inputs = append(inputs, rates[i%len(rates)])
 	}
-	out := e.run("step", func(in []*graph.Node) []*graph.Node {
+	return e.run(name, func(in []*graph.Node) []*graph.Node {
 		weights, change := device.Read(in[0]), graph.ZerosLike(in[1])
 		for _, rate := range in[2:] {
 			change = graph.Add(change, graph.Mul(weights.Next(), rate))
 		}
-		return []*graph.Node{graph.Add(in[1], change), graph.ReduceSum(graph.Square(change), 1)}
-	}, inputs...)
-	return out[0], out[1]
+		return []*graph.Node{f(in[1], change)}
+	}, inputs...)[0]
 }

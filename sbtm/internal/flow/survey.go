@@ -65,11 +65,11 @@ const Marked = 3
 // of the centroid, the mean of last, which only serves to show a NaN, and the drift at the first samples.
 // Each block is centred on its own mean, so a cloud far from the origin loses no digits.
 func blockMoments(x, b, last *graph.Node, bodies int) *graph.Node {
-	average := func(v *graph.Node) *graph.Node { // as a product, which XLA compiles and runs faster than a reduction
-		count := v.Shape().Dim(1)
-		return graph.MatMul(v, graph.BroadcastToDims(graph.ConstAs(v, 1/float64(count)), count, 1))
-	}
+	average := func(v *graph.Node) *graph.Node { return graph.DivScalar(device.SumRows(v), v.Shape().Dim(1)) }
 	square := func(v *graph.Node) *graph.Node {
+		if k := v.Shape().Dim(0); k <= 2 { // too thin for a matrix product to pay
+			return graph.Reshape(average(device.Stack(graph.Mul(graph.ExpandAxes(v, 0), graph.ExpandAxes(v, 1)))), k, k)
+		}
 		return graph.DivScalar(graph.Einsum("am,bm->ab", v, v), v.Shape().Dim(1))
 	}
 	q, m := x.Shape().Dim(0)/bodies, x.Shape().Dim(1)
