@@ -1,6 +1,6 @@
 version: "2"
 run:
-  build-tags: [numpy, paper]
+  build-tags: [browser, install, mpi, numpy, paper]
 linters:
   default: standard
   enable: [bodyclose, copyloopvar, errorlint, intrange, nilerr, nolintlint, unconvert, unparam, usetesting]

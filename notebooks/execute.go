@@ -35,7 +35,7 @@ func (j *jupyter) execute(ctx context.Context, folder, name string, update bool)
 	}
 	// GoNB names no lexer, and viewers then highlight the cells as Python.
 	document = bytes.Replace(document, []byte(`"pygments_lexer": ""`), []byte(`"pygments_lexer": "go"`), 1)
-	if err := errors.Join(os.WriteFile(executed, document, 0o644), convert("--to", "html", executed)); err != nil {
+	if err := errors.Join(replaceFile(executed, document), convert("--to", "html", executed)); err != nil {
 		return err
 	}
 	page := filepath.Join(out, name+".html")
@@ -44,7 +44,7 @@ func (j *jupyter) execute(ctx context.Context, folder, name string, update bool)
 	}
 	fmt.Printf("  passed in %.0f s: %s\n", time.Since(began).Seconds(), page)
 	if update {
-		return os.WriteFile(source, withoutMovies(document), 0o644)
+		return replaceFile(source, withoutMovies(document))
 	}
 	return nil
 }
@@ -58,7 +58,7 @@ func withoutMovies(document []byte) []byte {
 
 // lab serves JupyterLab on localhost, with its token, until ctx ends.
 func (j *jupyter) lab(ctx context.Context, folder string, options []string) error {
-	line := []string{filepath.Join(j.bin, "python"), "-m", "jupyterlab", "--ServerApp.ip=127.0.0.1", "--ServerApp.root_dir=" + folder,
+	line := []string{filepath.Join(j.bin, "python"), "-m", "jupyterlab", "--ServerApp.root_dir=" + folder,
 		"--MappingKernelManager.default_kernel_name=gonb", "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate", "--LabApp.news_url=None"}
 	if os.Geteuid() == 0 {
 		line = append(line, "--allow-root")

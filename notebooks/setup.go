@@ -4,11 +4,13 @@ import (
 	"context"
 	"crypto/sha256"
 	_ "embed"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
@@ -28,23 +30,34 @@ const (
 
 // jupyter is a private installation of Jupyter and GoNB.
 type jupyter struct {
-	root string   // the checkout
+	root string   // the module's source
 	bin  string   // holds Python, Jupyter and the Go tools
 	env  []string // points them away from the user's own
 }
 
-func moduleRoot(ctx context.Context) (string, error) {
+// moduleRoot returns the folder of scoreflow's source, and whether the command runs in a checkout of it.
+// Otherwise that is the version which was asked for, or which the current module requires.
+func moduleRoot(ctx context.Context) (root string, checkout bool, err error) {
 	if _, err := exec.LookPath("go"); err != nil {
-		return "", errors.New("the go command is not on PATH; add Go's bin folder to it, since every cell is compiled")
+		return "", false, errors.New("the go command is not on PATH; add Go's bin folder to it, since every cell is compiled")
 	}
-	root, err := output(exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", module))
-	if err != nil || root == "" {
-		return "", errors.New("the scoreflow module is not here; run this from inside its checkout")
+	query := exec.CommandContext(ctx, "go", "list", "-m", "-json", module)
+	if build, ok := debug.ReadBuildInfo(); ok && build.Main.Sum != "" {
+		query = exec.CommandContext(ctx, "go", "mod", "download", "-json", module+"@"+build.Main.Version)
+		query.Dir = os.TempDir() // outside any module, whose go.sum it would change
 	}
-	if strings.Contains(root, ",") {
-		return "", fmt.Errorf("GoNB cannot use a path with a comma; move the checkout from %s", root)
+	var found struct {
+		Dir  string
+		Main bool
 	}
-	return root, nil
+	answer, err := output(query)
+	if err != nil || json.Unmarshal([]byte(answer), &found) != nil || found.Dir == "" {
+		return "", false, fmt.Errorf("the source of scoreflow is not here; run this from inside its checkout, or as go run %s/notebooks@VERSION", module)
+	}
+	if strings.Contains(found.Dir, ",") {
+		return "", false, fmt.Errorf("GoNB cannot use a path with a comma; move the source from %s", found.Dir)
+	}
+	return found.Dir, found.Main, nil
 }
 
 // checkPrerequisites returns one line about the first thing that is missing.
@@ -70,7 +83,8 @@ func checkPrerequisites(ctx context.Context) error {
 }
 
 // setUp installs whatever is not yet in place. A change of any pinned version gets a new folder.
-func setUp(ctx context.Context, root string) (*jupyter, error) {
+// Only typing in JupyterLab needs gopls, which takes minutes to build.
+func setUp(ctx context.Context, root string, typing bool) (*jupyter, error) {
 	if err := checkPrerequisites(ctx); err != nil {
 		return nil, err
 	}
@@ -107,6 +121,14 @@ func setUp(ctx context.Context, root string) (*jupyter, error) {
 	if err := j.installOnce(ctx, venv); err != nil {
 		return nil, err
 	}
+	if _, err := os.Stat(filepath.Join(j.bin, "gopls")); err != nil && typing {
+		fmt.Println("installing gopls, once")
+		if err := j.runAll(ctx, []string{"go", "install", gopls}); ctx.Err() != nil {
+			return nil, err
+		} else if err != nil {
+			fmt.Println("going on without code completion, since", err)
+		}
+	}
 	fmt.Println("compiling the solver and the kernel")
 	gonb := filepath.Join(j.bin, "gonb")
 	return j, j.runAll(ctx,
@@ -115,13 +137,13 @@ func setUp(ctx context.Context, root string) (*jupyter, error) {
 		[]string{gonb, "--install", "--go_work=" + root, "--raw_error"})
 }
 
-// installOnce makes the Python environment and the Go tools. One that was interrupted is made anew.
+// installOnce makes the Python environment and goimports. One that was interrupted is made anew.
 func (j *jupyter) installOnce(ctx context.Context, venv string) error {
 	complete := filepath.Join(venv, "complete")
 	if _, err := os.Stat(complete); err == nil {
 		return nil
 	}
-	fmt.Println("installing Jupyter, goimports and gopls, once, in", venv)
+	fmt.Println("installing Jupyter and goimports, once, in", venv)
 	list := filepath.Join(filepath.Dir(venv), "requirements.txt")
 	if err := errors.Join(os.RemoveAll(venv), os.WriteFile(list, []byte(requirements), 0o644)); err != nil {
 		return err
@@ -129,8 +151,7 @@ func (j *jupyter) installOnce(ctx context.Context, venv string) error {
 	err := j.runAll(ctx,
 		[]string{"python3", "-m", "venv", venv},
 		[]string{filepath.Join(j.bin, "python"), "-m", "pip", "install", "--quiet", "--requirement", list},
-		[]string{"go", "install", goimports},
-		[]string{"go", "install", gopls})
+		[]string{"go", "install", goimports})
 	if err != nil {
 		return fmt.Errorf("%w\nsetting up needs PyPI and the Go module proxy; check the network, PIP_INDEX_URL and GOPROXY", err)
 	}

@@ -10,7 +10,6 @@ import (
 	"image"
 	"image/gif"
 	"math"
-	"os"
 	"path/filepath"
 	"strings"
 	"sync"
@@ -46,7 +45,7 @@ func saveMovie(path string, encode func() ([]byte, error)) error {
 	if err != nil {
 		return fmt.Errorf("cannot draw %s: %w", path, err)
 	}
-	return os.WriteFile(path, data, 0o666)
+	return write(path, data)
 }
 
 // Show displays the movie in a notebook, and saves it as name.gif where Figure.Show saves a figure.

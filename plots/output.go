@@ -3,14 +3,21 @@ package plots
 import (
 	"bytes"
 	"cmp"
+	"encoding/json"
+	"errors"
 	"fmt"
 	"html"
 	"io"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
+	"sync"
 	"text/tabwriter"
+	"time"
 
+	"codeberg.org/go-pdf/fpdf"
+	"github.com/google/renameio/v2"
 	"github.com/janpfeifer/gonb/gonbui"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
@@ -29,14 +36,43 @@ const (
 	printDPI  = 300
 )
 
-// Save writes the figure as PNG, SVG or PDF, by the extension of path.
+// Save writes the figure as PNG, SVG or PDF, by the extension of path. Beside it, a file that ends
+// in .provenance.json gets sbtm.Provenances.
 func (f Figure) Save(path string) error {
 	data, err := f.render(strings.ToLower(filepath.Ext(path)), printDPI)
 	if err != nil {
 		return fmt.Errorf("cannot draw %s: %w", path, err)
 	}
-	return os.WriteFile(path, data, 0o666)
+	return write(path, data)
 }
+
+// write replaces a figure's file atomically, and records beside it how the process's runs were made.
+func write(path string, data []byte) error {
+	files := map[string][]byte{path: data}
+	if runs := sbtm.Provenances(); len(runs) > 0 {
+		record, err := json.MarshalIndent(runs, "", " ")
+		if err != nil {
+			return err
+		}
+		files[strings.TrimSuffix(path, filepath.Ext(path))+".provenance.json"] = record
+	}
+	for name, data := range files {
+		if err := renameio.WriteFile(name, data, 0o666, renameio.WithTempDir(filepath.Dir(path))); err != nil {
+			return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, cmp.Or(errors.Unwrap(err), err))
+		}
+	}
+	return nil
+}
+
+// undatePDFs makes equal figures give equal files.
+var undatePDFs = sync.OnceFunc(func() {
+	fpdf.SetDefaultCreationDate(time.Unix(0, 0).UTC())
+	fpdf.SetDefaultModificationDate(time.Unix(0, 0).UTC())
+	fpdf.SetDefaultCatalogSort(true)
+})
+
+// forbidden matches the characters that XML cannot hold.
+var forbidden = regexp.MustCompile(`[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffd}-\x{ffff}]`)
 
 // Show displays the figure in a notebook. It also saves it as name.png, .svg and .pdf in the folder
 // $SCOREFLOW_FIGURES if that is set, and outside a notebook in the current folder if it is not.
@@ -97,6 +133,7 @@ func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 	case ".svg":
 		canvas = vgsvg.New(l.width, l.height)
 	case ".pdf":
+		undatePDFs()
 		canvas = outlinedText{vgpdf.New(l.width, l.height)}
 	default:
 		return nil, fmt.Errorf("the extension is %q; use .png, .svg or .pdf", extension)
@@ -105,7 +142,7 @@ func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 	var file bytes.Buffer
 	_, err = canvas.WriteTo(&file)
 	if extension == ".svg" { // a viewer without the font would fall back to a serif one
-		return bytes.ReplaceAll(file.Bytes(), []byte(`style="font-family:DejaVu Sans;`), []byte(`style="font-family:DejaVu Sans,Verdana,sans-serif;`)), err
+		return bytes.ReplaceAll(forbidden.ReplaceAll(file.Bytes(), []byte("\ufffd")), []byte(`style="font-family:DejaVu Sans;`), []byte(`style="font-family:DejaVu Sans,Verdana,sans-serif;`)), err
 	}
 	return file.Bytes(), err
 }

@@ -46,7 +46,7 @@ func (p Portrait) build() (*axes, error) {
 	widen(&a.X, 0.05*(a.X.Max-a.X.Min))
 	widen(&a.Y, 0.05*(a.Y.Max-a.Y.Min))
 	x, y := a.X, a.Y
-	err := a.addCurves(p.Curves, false)
+	err := a.addCurves(p.Curves, false, false)
 	a.X, a.Y = x, y
 	return a, err
 }

@@ -58,25 +58,33 @@ func Reference(label string, x, y []float64) Curve {
 type Series struct {
 	Title, X, Y string
 	Curves      []Curve
-	// LogY makes the vertical axis logarithmic. Values that are not positive are left out.
-	LogY bool
+	// LogX and LogY make an axis logarithmic. Values that are not positive are left out.
+	LogX, LogY bool
 	// YRange, if set, cuts the vertical axis to these limits.
 	YRange [2]float64
 	// Inset, if set, is drawn small in the top right corner. Leave it room with YRange.
 	Inset *Series
 }
 
+// logarithmic widens an axis to whole decades.
+func logarithmic(axis *plot.Axis) {
+	axis.Scale, axis.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
+	axis.Min, axis.Max = math.Pow(10, math.Ceil(math.Log10(axis.Min))-1), math.Pow(10, math.Floor(math.Log10(axis.Max))+1)
+}
+
 func (s Series) build() (*axes, error) {
 	a := newAxes(s.Title, s.X, s.Y, 0.68)
-	if err := a.addCurves(s.Curves, s.LogY); err != nil {
+	if err := a.addCurves(s.Curves, s.LogX, s.LogY); err != nil {
 		return nil, err
 	}
 	if a.Y.Min > a.Y.Max {
 		return nil, errors.New("no curve has a point that can be drawn; check for NaN, which marks what a run leaves undefined")
 	}
+	if s.LogX {
+		logarithmic(&a.X)
+	}
 	if s.LogY {
-		a.Y.Scale, a.Y.Tick.Marker = plot.LogScale{}, plot.TickerFunc(decadeTicks)
-		a.Y.Min, a.Y.Max = math.Pow(10, math.Ceil(math.Log10(a.Y.Min))-1), math.Pow(10, math.Floor(math.Log10(a.Y.Max))+1)
+		logarithmic(&a.Y)
 	} else {
 		widen(&a.Y, max(0.05*(a.Y.Max-a.Y.Min), 1e-9*math.Abs(a.Y.Max)))
 	}
@@ -103,7 +111,7 @@ func (s Series) build() (*axes, error) {
 func finite(x float64) bool { return !math.IsNaN(x) && !math.IsInf(x, 0) }
 
 // addCurves draws the first curve on top of the other solid lines, and dashes and dots on top of all.
-func (a *axes) addCurves(curves []Curve, positive bool) error {
+func (a *axes) addCurves(curves []Curve, logX, logY bool) error {
 	var solid, broken []plot.Plotter
 	unnamed := 0
 	for i, c := range curves {
@@ -114,7 +122,7 @@ func (a *axes) addCurves(curves []Curve, positive bool) error {
 			c.Colour, unnamed = otherColours[unnamed%len(otherColours)], unnamed+1
 		}
 		marks := []plot.Plotter{}
-		for _, piece := range c.pieces(positive) {
+		for _, piece := range c.pieces(logX, logY) {
 			marks = append(marks, c.mark(piece))
 		}
 		a.legend = append(a.legend, entry{c.Label, []plot.Thumbnailer{c.mark(nil)}})
@@ -130,10 +138,10 @@ func (a *axes) addCurves(curves []Curve, positive bool) error {
 }
 
 // pieces returns the runs of points that can be drawn.
-func (c Curve) pieces(positive bool) (pieces []plotter.XYs) {
+func (c Curve) pieces(logX, logY bool) (pieces []plotter.XYs) {
 	joined := false
 	for i, y := range c.Y {
-		drawable := finite(c.X[i]) && finite(y) && (y > 0 || !positive)
+		drawable := finite(c.X[i]) && finite(y) && (c.X[i] > 0 || !logX) && (y > 0 || !logY)
 		if drawable && !joined {
 			pieces = append(pieces, nil)
 		}

@@ -1,18 +1,16 @@
 package sbtm
 
 import (
+	"cmp"
 	"crypto/sha256"
-	"embed"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
-	"runtime/debug"
-	"strings"
+	"strconv"
 	"time"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
@@ -22,17 +20,39 @@ import (
 const (
 	// cacheVariable names the cache's folder, or is "off".
 	cacheVariable = "SCOREFLOW_CACHE"
-	// cacheBytes is the size above which the runs used longest ago are deleted.
-	cacheBytes = 4 << 30
+	// limitVariable is the size in GiB above which the runs used longest ago are deleted.
+	limitVariable = "SCOREFLOW_CACHE_GIB"
+	defaultLimit  = "4"
 )
 
 // cacheFile matches the cache's own files, finished or abandoned, so that nothing else in its folder is deleted.
-var cacheFile = regexp.MustCompile(`^run-[0-9a-f]{64}\.npz(\.\w+\.tmp)?$`)
+var cacheFile = regexp.MustCompile(`^run-[0-9a-f]{64}(\.checkpoint)?\.npz(\.\w+\.tmp)?$`)
 
-// sources is the solver's own code, so that any edit of it changes every key.
-//
-//go:embed *.go score/*.go internal/*/*.go
-var sources embed.FS
+// cacheFolder is empty if the cache is off.
+func cacheFolder() (string, error) {
+	switch folder := os.Getenv(cacheVariable); folder {
+	case "off":
+		return "", nil
+	case "":
+		base, err := os.UserCacheDir()
+		return filepath.Join(base, "scoreflow", "runs"), err
+	default:
+		return folder, nil
+	}
+}
+
+// ClearCache deletes all cached runs and checkpoints, and nothing else in their folder.
+func ClearCache() error {
+	folder, err := cacheFolder()
+	if err != nil || folder == "" {
+		return err
+	}
+	return store.Trim(folder, cacheFile, -1, "")
+}
+
+func cacheWarning(cause error) string {
+	return fmt.Sprintf("the run was not cached: %v; set %s to a writable folder with room, or to off, or set Settings.NoCache", cause, cacheVariable)
+}
 
 // cacheEntry is where a job's run is kept. The zero value is a cache that is switched off.
 type cacheEntry struct {
@@ -42,16 +62,12 @@ type cacheEntry struct {
 
 // cacheEntry names the file by a hash of all that the result depends on.
 func (j job) cacheEntry() cacheEntry {
-	folder := os.Getenv(cacheVariable)
-	if j.settings.NoCache || folder == "off" {
+	folder, err := cacheFolder()
+	switch {
+	case j.settings.NoCache || folder == "":
 		return cacheEntry{}
-	}
-	if folder == "" {
-		base, err := os.UserCacheDir()
-		if err != nil {
-			return cacheEntry{err: err}
-		}
-		folder = filepath.Join(base, "scoreflow", "runs")
+	case err != nil:
+		return cacheEntry{err: err}
 	}
 	settings, err := json.Marshal(j.settings)
 	if err != nil {
@@ -59,8 +75,12 @@ func (j job) cacheEntry() cacheEntry {
 	}
 	hash, p := sha256.New(), j.problem
 	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, string(settings), j.backend.Description())
-	fmt.Fprintln(hash, p.T0, p.T, p.Start.law.Spec(), j.widened)
-	if _, formula := p.Start.law.(law.Formula); !formula { // only its draws tell what it is
+	fmt.Fprintln(hash, p.T0, p.T, j.origin.source.Spec(), j.widened)
+	if j.base != nil {
+		if err := j.base.write(hash); err != nil {
+			return cacheEntry{err: err}
+		}
+	} else if _, formula := p.Start.law.(law.Formula); !formula { // only its draws tell what it is
 		x, err := j.first()
 		if err != nil {
 			return cacheEntry{err: err}
@@ -72,31 +92,8 @@ func (j job) cacheEntry() cacheEntry {
 		return cacheEntry{err: errors.New("a graph with a loop, a branch or a sort cannot be told from another")}
 	}
 	fmt.Fprintln(hash, listing)
-	if err := describeCode(hash, sources); err != nil {
-		return cacheEntry{err: err}
-	}
+	fmt.Fprintln(hash, computing())
 	return cacheEntry{path: filepath.Join(folder, fmt.Sprintf("run-%x.npz", hash.Sum(nil)))}
-}
-
-// describeCode writes the solver's sources, and the versions of the libraries that compute for it.
-func describeCode(w io.Writer, sources fs.FS) error {
-	if build, ok := debug.ReadBuildInfo(); ok {
-		fmt.Fprintln(w, build.GoVersion)
-		for _, module := range build.Deps {
-			switch module.Path {
-			case "github.com/gomlx/gomlx", "github.com/gomlx/go-xla", "gonum.org/v1/gonum":
-				fmt.Fprintln(w, module.Path, module.Version, module.Replace)
-			}
-		}
-	}
-	return fs.WalkDir(sources, ".", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() || strings.HasSuffix(path, "_test.go") {
-			return err
-		}
-		code, err := fs.ReadFile(sources, path)
-		fmt.Fprintf(w, "%s %d\n%s", path, len(code), code)
-		return err
-	})
 }
 
 // load returns the cached run, or nil. A damaged file is a miss, and is then written anew.
@@ -119,12 +116,22 @@ func (e cacheEntry) save(run *Run) error {
 	if e.path == "" {
 		return e.err
 	}
-	folder := filepath.Dir(e.path)
+	return writeToCache(e.path, run.write)
+}
+
+// writeToCache writes a file, and then makes the cache fit its limit. That file always stays.
+func writeToCache(path string, write func(io.Writer) error) error {
+	text := cmp.Or(os.Getenv(limitVariable), defaultLimit)
+	limit, err := strconv.ParseFloat(text, 64)
+	if err != nil || !(limit >= 0) {
+		return fmt.Errorf("%s is %q, where it needs a number such as 4 or 0.5", limitVariable, text)
+	}
+	folder := filepath.Dir(path)
 	if err := os.MkdirAll(folder, 0o755); err != nil {
 		return err
 	}
-	if err := run.Save(e.path); err != nil {
+	if err := store.WriteAtomically(path, write); err != nil {
 		return err
 	}
-	return store.Trim(folder, cacheFile, cacheBytes)
+	return store.Trim(folder, cacheFile, limit*(1<<30), filepath.Base(path))
 }

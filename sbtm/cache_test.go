@@ -2,7 +2,6 @@ package sbtm_test
 
 import (
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -34,9 +33,7 @@ func TestCacheServesAnotherProcess(t *testing.T) {
 	}
 	must(run.At(0.3)) // a cached run has its system
 	if !child {
-		cmd := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
-		cmd.Env = append(os.Environ(), childVariable+"=1")
-		if output, err := cmd.CombinedOutput(); err != nil {
+		if output, err := inChild(t, nil); err != nil {
 			t.Fatalf("%v\n%s", err, output)
 		}
 	}

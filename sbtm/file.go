@@ -1,9 +1,12 @@
 package sbtm
 
 import (
+	"cmp"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"slices"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
@@ -26,6 +29,8 @@ type header struct {
 	Settings Settings
 	Model    score.Model
 	Backend  string
+	Versions map[string]string
+	Ranks    int
 	Steps    int
 	Updates  int
 	Warnings []string
@@ -44,14 +49,25 @@ var scalarArrays = []struct {
 }
 
 // Save writes the run as an .npz archive that NumPy opens. If it fails, a file already at path is untouched.
-func (r *Run) Save(path string) error {
-	if err := store.WriteAtomically(path, r.write); err != nil {
+func (r *Run) Save(path string) error { return save(path, r.write) }
+
+func save(path string, write func(io.Writer) error) error {
+	err := store.WriteAtomically(path, write)
+	if failure, ok := errors.AsType[*fs.PathError](err); ok { // it would name the temporary file
+		return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, failure.Err)
+	}
+	if err != nil {
 		return fmt.Errorf("cannot save %s: %w", path, err)
 	}
 	return nil
 }
 
 func (r *Run) write(file io.Writer) error {
+	w := npz.NewWriter(file)
+	return cmp.Or(r.writeArrays(w), w.Close())
+}
+
+func (r *Run) writeArrays(w *npz.Writer) error {
 	if r == nil || len(r.Snapshots) == 0 || len(r.Snapshots) != len(r.marks) {
 		return errEdited
 	}
@@ -59,7 +75,8 @@ func (r *Run) write(file io.Writer) error {
 	if len(r.history) > 0 {
 		means = len(r.history[0].Means)
 	}
-	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), r.origin.axes, means, r.Settings, r.model, r.Backend, r.Steps, r.Updates, r.Warnings})
+	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), r.origin.axes, means, r.Settings, r.model, r.Backend, r.Versions, r.Ranks,
+		r.Steps, r.Updates, r.Warnings})
 	if err != nil {
 		return err
 	}
@@ -71,7 +88,6 @@ func (r *Run) write(file io.Writer) error {
 		}
 		samples, logDensities = append(samples, s.Samples.RawMatrix().Data), append(logDensities, s.logDensity)
 	}
-	w := npz.NewWriter(file)
 	w.Floats("format_version", nil, []float64{formatVersion})
 	w.Text("header", text)
 	for _, array := range scalarArrays {
@@ -96,5 +112,5 @@ func (r *Run) write(file io.Writer) error {
 		}
 		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
 	}
-	return w.Close()
+	return nil
 }

@@ -3,15 +3,19 @@ package sbtm_test
 import (
 	"archive/zip"
 	"bytes"
+	"encoding/csv"
 	"encoding/json"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/scoreflow-go/scoreflow/physics"
 	"github.com/scoreflow-go/scoreflow/sbtm"
@@ -109,6 +113,7 @@ func TestLoadRefusesBadFiles(t *testing.T) {
 		"not a valid zip":      []byte("t,x\n0,1\n"),
 		"newer scoreflow":      edited(good, "format_version.npy", replace("\xf0\x3f", "\x00\x40")),
 		"more than the file":   edited(good, "samples.npy", replace("(2, 10, 2,), }          ", "(20000000000, 10, 2,), }")),
+		"fits has the wrong":   edited(good, "header.npy", replace(`"Means":0`, `"Means":2000000000`)),
 		"no possible run":      edited(good, "header.npy", replace(`"Bodies":1`, `"Bodies":0`)),
 	} {
 		_, err := load(data)
@@ -133,4 +138,42 @@ func TestFailedSaveKeepsTheOldFile(t *testing.T) {
 	if entries := must(os.ReadDir(filepath.Dir(path))); len(entries) != 1 {
 		t.Errorf("the folder holds %v", entries)
 	}
+}
+
+// Never rewrite these files. They hold short runs of each kind of score, so they also fail if its features change.
+func TestVersionOneFilesOpenWhole(t *testing.T) {
+	t.Parallel()
+	for name, system := range map[string]sbtm.System{"odd": shortSwimmer().System, "bodies": fewSpheres().System, "typed": {}} {
+		path := filepath.Join("testdata", "version-1-"+name+".npz")
+		open := physics.Load
+		if system.Dim > 0 {
+			open = sbtm.Load
+		}
+		run := must(open(path))
+		if system.Dim > 0 {
+			must(0, run.Attach(system))
+		}
+		first, last := run.Snapshots[0], run.Final()
+		rolled := must(run.Roll(t.Context(), first.Samples, []float64{first.Time, last.Time}))
+		near(t, name+" samples carried by the stored score", gap(rolled[1], last.Samples), 0, 0.01)
+		entropy := -stat.Mean(must(run.LogDensity(t.Context(), last.Time, last.Samples)), nil)
+		near(t, name+" entropy from the stored score", entropy, last.Entropy, 0.002)
+		if run.Settings.Seed != 7 || run.Backend != "xla:cpu" || run.Versions["gomlx"] != "v0.27.2" {
+			t.Errorf("%s was made with seed %d on %s by %v", name, run.Settings.Seed, run.Backend, run.Versions)
+		}
+	}
+}
+
+func TestCSVKeepsNamesAsText(t *testing.T) {
+	t.Parallel()
+	problem, path := rotating().Problem(), filepath.Join(t.TempDir(), "series.csv")
+	problem.System.Names = []string{`=HYPERLINK("x")`, "θ;+1,\n@a"}
+	run := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 20, Times: []float64{0.5}}))
+	must(0, run.SaveCSV(path))
+	text, marked := strings.CutPrefix(string(must(os.ReadFile(path))), "\ufeff")
+	rows := must(csv.NewReader(strings.NewReader(text)).ReadAll())
+	if !marked || len(rows) != 4 || rows[0][5] != `mean of =HYPERLINK("x")` || rows[0][8] != "variance of θ;'+1,\n'@a" || rows[2][0] != "0.5" || rows[2][1] != "" {
+		t.Fatalf("the file is\n%s", text)
+	}
+	near(t, "variance", must(strconv.ParseFloat(rows[3][8], 64)), run.Final().Covariance().At(1, 1), 1e-12)
 }

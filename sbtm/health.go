@@ -5,16 +5,17 @@ import (
 	"math"
 	"slices"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // health holds the worst signs of trouble that a run has shown.
 type health struct {
-	inspections         int
-	mismatch, drift     float64
-	mismatchAt, driftAt float64
-	firstGap            float64
+	Inspections         int
+	Mismatch, Drift     float64
+	MismatchAt, DriftAt float64
+	FirstGap            float64
 }
 
 const (
@@ -34,30 +35,32 @@ func allowedDrift(dim int) (below, above float64) {
 }
 
 // inspect examines the latest snapshot, if its turn has come. A Gaussian under its exact score needs no such care.
-func (s *Solver) inspect() {
+func (s *Solver) inspect(state flow.State) {
 	now, p, h := s.snapshots[len(s.snapshots)-1], s.problem, &s.health
 	turn := int(inspections*(now.Time-p.T0)/(p.T-p.T0) + 1e-9)
 	exact := s.model.Affine() && s.settings.Network == nil
-	if s.dynamics != Flow || exact || s.model.Dim > maxInspectedDim || turn < h.inspections {
+	if s.dynamics != Flow || exact || s.model.Dim > maxInspectedDim || turn < h.Inspections {
+		return
+	}
+	if h.Inspections == 0 {
+		h.FirstGap = s.snapshots[0].entropyGap()
+	}
+	if h.Inspections = turn + 1; len(s.snapshots) == 1 {
 		return
 	}
 	gap := now.entropyGap()
-	if h.inspections = turn + 1; len(s.snapshots) == 1 {
-		h.firstGap = gap
-		return
+	if math.Abs(gap-h.FirstGap) > math.Abs(h.Drift) {
+		h.Drift, h.DriftAt = gap-h.FirstGap, now.Time
 	}
-	if math.Abs(gap-h.firstGap) > math.Abs(h.drift) {
-		h.drift, h.driftAt = gap-h.firstGap, now.Time
-	}
-	diffusion, err := s.engine.MeanDiffusion(s.march.Now, s.march.Y)
+	diffusion, err := s.engine.MeanDiffusion(state.Now, state.Y)
 	if err != nil || math.IsNaN(now.EntropyRateByScore) {
 		return
 	}
-	x, _ := s.engine.Positions(s.march.Y)
-	scores, _ := s.engine.Download(s.march.Score)
+	x, _ := s.engine.Positions(state.Y)
+	scores, _ := s.engine.Download(state.Score)
 	mismatch := steinMismatch(x, scores, slices.Repeat(linalg.Deviations(diffusion), s.model.Bodies), s.model.Axes)
-	if mismatch > h.mismatch {
-		h.mismatch, h.mismatchAt = mismatch, now.Time
+	if mismatch > h.Mismatch {
+		h.Mismatch, h.MismatchAt = mismatch, now.Time
 	}
 }
 
@@ -71,20 +74,20 @@ func (s *Solver) healthWarnings() (warnings []string) {
 		finer, smoother = "unset Settings.TrainOnSDE", "unset Settings.TrainOnSDE"
 	}
 	below, above := allowedDrift(s.model.Dim)
-	if _, own := s.origin.source.(law.Own); own && (h.firstGap < -below || h.firstGap > above) {
-		warnings = append(warnings, fmt.Sprintf("the start's entropy is %+.2g from its nearest-neighbour estimate; check that its log-density is normalised, and fits its sampler", h.firstGap))
+	if _, own := s.origin.source.(law.Own); own && (h.FirstGap < -below || h.FirstGap > above) {
+		warnings = append(warnings, fmt.Sprintf("the start's entropy is %+.2g from its nearest-neighbour estimate; check that its log-density is normalised, and fits its sampler", h.FirstGap))
 	}
-	if h.mismatch > maxMismatch {
+	if h.Mismatch > maxMismatch {
 		warnings = append(warnings, fmt.Sprintf("at t = %.3g the score does not fit the samples (%.2g times their noise), so they clump or fail to spread; %s",
-			h.mismatchAt, math.Sqrt(h.mismatch), finer))
+			h.MismatchAt, math.Sqrt(h.Mismatch), finer))
 	}
 	switch {
-	case h.drift < -below:
+	case h.Drift < -below:
 		warnings = append(warnings, fmt.Sprintf("by t = %.3g the entropy has drifted %.2g below its nearest-neighbour estimate, so the samples clump on a fine scale; %s",
-			h.driftAt, -h.drift, finer))
-	case h.drift > above:
+			h.DriftAt, -h.Drift, finer))
+	case h.Drift > above:
 		warnings = append(warnings, fmt.Sprintf("by t = %.3g the entropy has drifted %.2g above its nearest-neighbour estimate, since the fit follows the samples' noise; %s",
-			h.driftAt, h.drift, smoother))
+			h.DriftAt, h.Drift, smoother))
 	}
 	if e := s.engine; e.Rounded > e.Solves/10 {
 		warnings = append(warnings, fmt.Sprintf("rounding errors outweighed the ridge in %d of %d fits; raise Settings.Ridge", e.Rounded, e.Solves))

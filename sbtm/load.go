@@ -4,7 +4,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"io"
+	"math"
 	"os"
 	"slices"
 
@@ -18,36 +18,50 @@ import (
 )
 
 // Load reads a file that Save wrote. The run has its snapshots; for the rest, Attach its system.
-func Load(path string) (*Run, error) {
-	file, err := os.Open(path)
+func Load(path string) (run *Run, err error) {
+	err = readArchive(path, func(archive *npz.Reader) error {
+		run, err = read(archive)
+		return err
+	})
 	if err != nil {
 		return nil, err
+	}
+	remember(run)
+	return run, nil
+}
+
+func readArchive(path string, use func(*npz.Reader) error) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
 	}
 	defer file.Close()
 	info, err := file.Stat()
 	if err != nil {
-		return nil, err
+		return err
 	}
-	run, err := read(file, info.Size())
-	if errors.Is(err, errNewer) {
-		return nil, fmt.Errorf("cannot load %s: %w", path, err)
+	archive, err := npz.NewReader(file, info.Size())
+	if err == nil {
+		err = use(archive)
 	}
-	if err != nil {
-		return nil, fmt.Errorf("%s is not a whole run file (%w); copy or save it again", path, err)
+	switch {
+	case errors.Is(err, errNewer):
+		return fmt.Errorf("cannot load %s: %w", path, err)
+	case err != nil:
+		return fmt.Errorf("%s is not a whole run file (%w); copy or save it again", path, err)
 	}
-	return run, nil
+	return nil
 }
 
 var errNewer = errors.New("it comes from a newer scoreflow; upgrade to open it")
 
-func read(file io.ReaderAt, size int64) (*Run, error) {
-	archive, err := npz.NewReader(file, size)
-	if err != nil {
-		return nil, err
-	}
+func read(archive *npz.Reader) (*Run, error) {
 	version, _, err := archive.Floats("format_version")
 	if err != nil {
 		return nil, err
+	}
+	if !(version[0] >= 1) {
+		return nil, fmt.Errorf("its format version is %g", version[0])
 	}
 	if version[0] != formatVersion {
 		return nil, fmt.Errorf("its format version is %g, not %d: %w", version[0], formatVersion, errNewer)
@@ -63,7 +77,8 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 	if !h.possible() {
 		return nil, errors.New("its header describes no possible run")
 	}
-	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Steps: h.Steps, Updates: h.Updates, Warnings: h.Warnings,
+	run := &Run{Dynamics: h.Dynamics, Settings: h.Settings, Backend: h.Backend, Versions: h.Versions, Ranks: h.Ranks,
+		Steps: h.Steps, Updates: h.Updates, Warnings: h.Warnings,
 		model: h.Model, network: h.Settings.neural(h.Model)}
 	run.label(System{Dim: h.Model.Dim, Names: h.Names, Text: h.Text})
 	if err := run.readSnapshots(archive); err != nil {
@@ -86,7 +101,7 @@ func read(file io.ReaderAt, size int64) (*Run, error) {
 func (h header) possible() bool {
 	m := h.Model
 	if m.Dim < 1 || m.Dim > maxDim || m.Bodies < 1 || m.Dim%m.Bodies != 0 || m.Features < 0 || m.Features > maxFeatures ||
-		m.FitsFlux() && (m.Bodies > 1 || m.Odd) || m.Axes != nil && len(m.Axes) != m.Dim || len(h.Names) != m.Dim || h.Means < 0 ||
+		m.FitsFlux() && (m.Bodies > 1 || m.Odd) || m.Axes != nil && len(m.Axes) != m.Dim || len(h.Names) != m.Dim || h.Means < 0 || h.Means > math.MaxInt32 ||
 		h.Settings.Samples < flow.Marked || h.Dynamics < Flow || h.Dynamics > NoiseFree {
 		return false
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
@@ -87,7 +88,8 @@ func (s *Solver) field(ctx context.Context, y func() device.Array) (flow.Field, 
 		err := s.trainGlobally(ctx)
 		return s.engine.Following(func(context.Context, float64) (flow.History, error) { return s.fits.Fits, nil }), err
 	case settings.Adam != nil:
-		s.trainer = &flow.Trainer{Engine: s.engine, Plan: *settings.Adam, Seed: settings.Seed, StartScore: s.origin.score}
+		s.trainer = &flow.Trainer{Engine: s.engine, Plan: *settings.Adam, Seed: settings.Seed, StartScore: s.origin.score,
+			Key: rand.NewPCG(settings.Seed, 2).Uint64()}
 		learn, s.fits.Budget = s.trainer.Learn, recordedWeights
 	case settings.Network != nil:
 		learn = s.engine.Untrained()
@@ -103,8 +105,9 @@ func (s *Solver) field(ctx context.Context, y func() device.Array) (flow.Field, 
 		teacher.Knots = s.stopTimes()
 	}
 	var err error
-	s.sde, err = s.engine.NewMarch(ctx, flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), tolerance, s.problem.T0, s.problem.T, y())
-	teacher.SDE = s.sde
+	if teacher.SDE, err = s.engine.NewMarch(ctx, flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), tolerance, s.problem.T0, s.problem.T, y()); err == nil {
+		s.teacher = teacher
+	}
 	return s.engine.Following(teacher.Cover), err
 }
 

@@ -103,7 +103,7 @@ func (r *Run) reach(s Snapshot) (box flow.Box) {
 // withDraws is withScore for the methods that make n points of their own.
 func (r *Run) withDraws(ctx context.Context, n int, use func(*flow.Engine) error) error {
 	return r.withScore(ctx, func(engine *flow.Engine) error {
-		if most := maxSnapshotBytes / (128 * (r.model.Dim + 1)); n < 1 || n > most { // a step keeps up to sixteen copies
+		if most := int(machineMemory()) / (128 * (r.model.Dim + 1)); n < 1 || n > most { // a step keeps up to sixteen copies
 			return fmt.Errorf("cannot draw %d samples; ask for 1 to %d", n, most)
 		}
 		return use(engine)

@@ -32,6 +32,10 @@ type Run struct {
 	Settings Settings
 	// Backend is "xla:cpu", "xla:cuda", "go", or the value of GOMLX_BACKEND.
 	Backend string
+	// Versions are those of scoreflow, its solver's source code, Go, the platform and the numerical libraries.
+	Versions map[string]string
+	// Ranks is the number of processes that shared the samples.
+	Ranks int
 	// Steps is the number of steps taken.
 	Steps int
 	// Updates is the number of Adam's updates, if a network was trained.

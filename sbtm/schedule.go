@@ -42,10 +42,6 @@ func (s Settings) schedule(p Problem) ([]stop, error) {
 	if err != nil {
 		return nil, err
 	}
-	if bytes := s.snapshotBytes(p, len(times)+1); bytes > maxSnapshotBytes {
-		return nil, fmt.Errorf("the snapshots would take %.3g GiB, over the limit of %d; lower Settings.Samples or ask for fewer Settings.Times",
-			bytes/(1<<30), maxSnapshotBytes>>30)
-	}
 	var stops []stop
 	previous := p.T0
 	for _, t := range times {

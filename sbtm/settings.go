@@ -41,7 +41,7 @@ type Settings struct {
 	// Steps lists the size of every step. They must add up to T − T0.
 	Steps []float64
 
-	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64, 96, 192 and 256 for one, two, three
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64, 112, 192 and 256 for one, two, three
 	// and more variables; fewer if there are few samples, or none for a linear system.
 	Features int
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 2/Samples, at least 1e-5,
@@ -61,8 +61,10 @@ type Settings struct {
 
 	// Progress, if not nil, is called at the start and after every step.
 	Progress func(Progress) `json:"-"`
-	// NoCache makes the run neither read nor write the cache.
+	// NoCache makes the run neither read nor write the cache, and so keep no checkpoint.
 	NoCache bool `json:"-"`
+	// Checkpoints is the time between two of Solve's checkpoints. Zero means ten seconds, or twenty times as long as writing the last took.
+	Checkpoints time.Duration `json:"-"`
 }
 
 // Rule is an explicit Runge-Kutta rule.
@@ -98,11 +100,9 @@ type Progress struct {
 
 const (
 	maxDim      = sampling.MaxDim
-	maxFeatures = 2000
+	maxFeatures = score.MaxFeatures
 	// adamSteps is the default number of steps for Adam. Its fits lag behind the samples by more than a step control can see.
 	adamSteps = 1000
-	// maxSnapshotBytes keeps a mistyped Samples or Times from exhausting the memory.
-	maxSnapshotBytes = 16 << 30
 )
 
 func (s Settings) fixedSteps() bool { return s.Step != 0 || len(s.Steps) > 0 }
@@ -112,6 +112,8 @@ func (s Settings) validate(dynamics Dynamics) error {
 	switch {
 	case s.Samples < 0:
 		return fmt.Errorf("Settings.Samples is %d; it must be positive, or zero for the default", s.Samples)
+	case s.Checkpoints < 0:
+		return fmt.Errorf("Settings.Checkpoints is %v; it must be positive, or zero for the default", s.Checkpoints)
 	case s.Features < 0 || s.Features > maxFeatures:
 		return fmt.Errorf("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
 	case !known && s.Rule != 0:

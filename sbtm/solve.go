@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
@@ -39,7 +40,8 @@ func (d Dynamics) String() string {
 // it fits the score exactly at every Runge-Kutta stage. Settings.Adam and Settings.Global choose the paper's methods.
 //
 // If the run fails on the way or ctx ends, Solve returns the run so far with the error.
-// A finished run goes to the cache, from which the same call gets it back.
+// A finished run goes to the cache, from which the same call gets it back. So do the checkpoints of a sequential method:
+// after an interrupt or a crash the same call goes on from the last, and ends on the same bits.
 func Solve(ctx context.Context, problem Problem, settings *Settings) (*Run, error) {
 	return complete(ctx, problem, Flow, settings)
 }
@@ -68,7 +70,9 @@ type job struct {
 	linear   bool                       // the density stays Gaussian
 	widened  bool                       // the start was a Point
 	stops    []stop
+	base     *Run // the run to extend, or nil
 	backend  *backend.Backend
+	group    cluster.Group
 	warnings []string
 	began    time.Time
 }
@@ -83,7 +87,7 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	if err := settings.validate(dynamics); err != nil {
 		return job{}, err
 	}
-	j = job{problem: problem, dynamics: dynamics, began: time.Now()}
+	j = job{problem: problem, dynamics: dynamics, group: cluster.Of(ctx), began: time.Now()}
 	if j.backend, err = backend.Open(ctx); err != nil {
 		return job{}, err
 	}
@@ -111,6 +115,9 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	j.model.Features = j.settings.Features
 	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
 	j.model.Single = (j.model.Features > 0 || j.settings.Network != nil) && !j.backend.OnGPU()
+	if err := j.checkMemory(); err != nil {
+		return job{}, err
+	}
 	j.first = sync.OnceValues(func() (*mat.Dense, error) { return j.origin.first(j.settings.Samples, j.settings.Seed, j.model) })
 	j.warnings = append(j.warnings, j.backend.Warnings...)
 	if problem.System.Bodies > j.model.Bodies && j.model.Features > 0 {
@@ -128,9 +135,9 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	return j, nil
 }
 
-// report completes p and passes it to the user.
+// report completes p and passes it to the user, on the first rank.
 func (j job) report(p Progress) {
-	if j.settings.Progress != nil {
+	if j.settings.Progress != nil && j.group.Rank() == 0 {
 		p.Dynamics, p.T0, p.T, p.Elapsed = j.dynamics, j.problem.T0, j.problem.T, time.Since(j.began)
 		if p.Warnings == nil {
 			p.Warnings = j.warnings
@@ -145,29 +152,42 @@ func complete(ctx context.Context, problem Problem, dynamics Dynamics, settings 
 	if err != nil {
 		return nil, err
 	}
+	return j.complete(ctx)
+}
+
+// complete returns the job's run from the cache, or computes and caches it.
+func (j job) complete(ctx context.Context) (run *Run, err error) {
 	entry := j.cacheEntry()
-	if run := entry.load(j); run != nil && ctx.Err() == nil {
-		j.report(Progress{Time: problem.T, Steps: run.Steps, Cached: true, Warnings: run.Warnings})
+	if run = entry.load(j); !cluster.Any(j.group, run == nil || ctx.Err() != nil) {
+		j.report(Progress{Time: j.problem.T, Steps: run.Steps, Cached: true, Warnings: run.Warnings})
 		return run, nil
 	}
-	if run, err = j.run(ctx); err != nil {
-		return run, err
+	keeper := newKeeper(j, entry)
+	if run, err = j.run(ctx, keeper); run == nil {
+		return nil, err
 	}
-	if err := entry.save(run); err != nil {
-		run.Warnings = append(run.Warnings, fmt.Sprintf("the run was not cached: %v; set %s to a writable folder, or to off, or set Settings.NoCache", err, cacheVariable))
+	remember(run)
+	if err == nil && j.group.Rank() == 0 {
+		if keeper.err = entry.save(run); keeper.err == nil {
+			keeper.discard()
+		}
 	}
-	return run, nil
+	if keeper.err != nil {
+		run.Warnings = append(run.Warnings, cacheWarning(keeper.err))
+	}
+	return run, err
 }
 
 // run takes all the steps. With an error it returns the run so far, if it began.
-func (j job) run(ctx context.Context) (*Run, error) {
-	solver, err := j.start(ctx)
+func (j job) run(ctx context.Context, keeper *keeper) (*Run, error) {
+	solver, err := j.start(ctx, keeper.load())
 	if err != nil {
 		return nil, err
 	}
-	defer solver.Close()
+	defer solver.release()
 	for err == nil && !solver.Done() {
 		err = solver.Step(ctx)
+		keeper.afterStep(solver, err)
 	}
 	return solver.Run(), err
 }

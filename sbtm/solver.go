@@ -23,11 +23,12 @@ type Solver struct {
 	snapshots []Snapshot
 	fits      flow.Record
 	trainer   *flow.Trainer // for Adam
-	sde       *flow.March   // for TrainOnSDE
+	teacher   *flow.Teacher // for TrainOnSDE
 	training  []float64     // for Global
 	marks     fingerprint
 	health    health
-	closed    *Run // the result, once the device is released
+	notices   []string // warnings for the progress reports alone
+	closed    *Run     // the result, once the device is released
 }
 
 // Init prepares what Solve does, and fits the score at T0, or trains it globally.
@@ -38,10 +39,11 @@ func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Sol
 	if err != nil {
 		return nil, err
 	}
-	return j.start(ctx)
+	return j.start(ctx, nil)
 }
 
-func (j job) start(ctx context.Context) (solver *Solver, err error) {
+// start returns a solver at the beginning, at the end of the run that the job extends, or at a checkpoint if one is given.
+func (j job) start(ctx context.Context, saved *checkpoint) (solver *Solver, err error) {
 	s := &Solver{job: j, mirrored: j.model.Odd && j.settings.Samples%2 == 0}
 	j.report(Progress{Time: j.problem.T0})
 	defer func() {
@@ -50,31 +52,51 @@ func (j job) start(ctx context.Context) (solver *Solver, err error) {
 			j.report(Progress{Time: j.problem.T0, Stopped: true})
 		}
 	}()
-	n, dim := j.settings.Samples, j.model.Dim
-	x, logDensity, err := s.place()
+	y, err := s.prepare()
 	if err != nil {
 		return nil, err
 	}
-	s.engine = flow.NewEngine(j.backend, j.problem.System.equation(s.model.Axes), s.model, j.settings.neural(s.model))
-	if s.mirrored {
-		n /= 2
-	}
-	firstBlock := mat.DenseCopyOf(x.Slice(0, s.engine.FirstBlock(n), 0, dim)) // so that the checks compile nothing more
-	if err := checkClaims(s.engine, j.problem, firstBlock, j.dynamics != SDE, j.linear); err != nil {
-		return nil, err
-	}
-	y := func() device.Array { return s.engine.Upload(x.Slice(0, n, 0, dim), logDensity[:n]) }
 	stepper, err := s.stepper(ctx, y)
-	if err == nil {
-		s.march, err = s.engine.NewMarch(ctx, stepper, j.settings.Tolerance, j.problem.T0, j.problem.T, y())
+	switch {
+	case err != nil:
+	case saved != nil:
+		s.restore(saved, stepper)
+	case j.base != nil:
+		err = s.takeOver(ctx, stepper, y())
+	default:
+		if s.march, err = s.engine.NewMarch(ctx, stepper, j.settings.Tolerance, j.problem.T0, j.problem.T, y()); err == nil {
+			err = s.record(true)
+		}
 	}
 	if err != nil {
 		return nil, fmt.Errorf("cannot start at t = %g: %w", j.problem.T0, err)
 	}
-	if err := s.record(true); err != nil {
+	return s, nil
+}
+
+// prepare makes the engine, and returns a function that uploads this rank's share of the starting state.
+func (s *Solver) prepare() (y func() device.Array, err error) {
+	var x *mat.Dense
+	var logDensity []float64
+	if s.base != nil {
+		x, logDensity = s.inherit()
+	} else if x, logDensity, err = s.place(); err != nil {
 		return nil, err
 	}
-	return s, nil
+	n, dim := s.settings.Samples, s.model.Dim
+	if s.mirrored {
+		n /= 2
+	}
+	if ranks := s.group.Size(); ranks > 1 && n < flow.Marked*ranks {
+		return nil, fmt.Errorf("%d samples are too few for %d ranks; raise Settings.Samples, or use fewer ranks", s.settings.Samples, ranks)
+	}
+	s.engine = flow.NewEngine(s.backend, s.problem.System.equation(s.model.Axes), s.model, s.settings.neural(s.model))
+	first, end := s.engine.Join(s.group, n)
+	if s.base == nil { // one block, so that the checks compile nothing more; and the same on every rank
+		block := mat.DenseCopyOf(x.Slice(0, s.engine.FirstBlock(n/s.group.Size()), 0, dim))
+		err = checkClaims(s.engine, s.problem, block, s.dynamics != SDE, s.linear)
+	}
+	return func() device.Array { return s.engine.Upload(x.Slice(first, end, 0, dim), logDensity[first:end]) }, err
 }
 
 // place returns the starting samples and their log-densities, and completes the model's axes.
@@ -108,7 +130,7 @@ func (s *Solver) stepper(ctx context.Context, y func() device.Array) (_ flow.Ste
 	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule], Stabilise: s.settings.Adam == nil && !s.settings.TrainOnSDE}
 	switch s.dynamics {
 	case SDE:
-		return flow.NewStochasticHeun(s.engine, s.settings.Seed, 0), nil
+		return flow.NewStochasticHeun(s.engine, s.settings.Seed, uint64(len(s.snapshots))<<40), nil
 	case NoiseFree:
 		rule.Field = s.engine.Drifting(true)
 	default:
@@ -120,6 +142,14 @@ func (s *Solver) stepper(ctx context.Context, y func() device.Array) (_ flow.Ste
 // Time is how far the run has come.
 func (s *Solver) Time() float64 { return s.march.Time }
 
+// steps counts those of the run that is extended too.
+func (s *Solver) steps() int {
+	if s.base != nil {
+		return s.base.Steps + s.march.Steps
+	}
+	return s.march.Steps
+}
+
 // Done reports whether the run has reached T.
 func (s *Solver) Done() bool { return len(s.stops) == 0 }
 
@@ -129,7 +159,7 @@ func (s *Solver) Step(ctx context.Context) error {
 		return errors.New("the solver is done or closed; check Done before each Step, and Close last")
 	}
 	err := s.step(ctx)
-	s.report(Progress{Time: s.Time(), Steps: s.march.Steps, Stopped: err != nil, Warnings: s.allWarnings()})
+	s.report(Progress{Time: s.Time(), Steps: s.steps(), Stopped: err != nil, Warnings: append(s.allWarnings(), s.notices...)})
 	if err != nil && s.settings.TrainOnSDE && ctx.Err() == nil {
 		err = fmt.Errorf("%w. A flow trained on the SDE can also stray from the samples that its score knows; then unset Settings.TrainOnSDE", err)
 	}
@@ -161,17 +191,19 @@ func (s *Solver) record(snapshot bool) error {
 	if !snapshot {
 		return nil
 	}
-	now, mark, err := s.observe()
+	state, release := s.engine.Gathered(s.march.State)
+	defer release()
+	now, mark, err := s.observe(state)
 	if err == nil {
 		s.snapshots, s.marks = append(s.snapshots, now), append(s.marks, mark)
-		s.inspect()
+		s.inspect(state)
 	}
 	return err
 }
 
-func (s *Solver) observe() (now Snapshot, mark []float64, err error) {
+func (s *Solver) observe(state flow.State) (now Snapshot, mark []float64, err error) {
 	defer device.Catch(&err)
-	if now, err = observe(s.engine, s.march.State, s.dynamics, s.settings, s.mirrored); err != nil {
+	if now, err = observe(s.engine, state, s.dynamics, s.settings, s.mirrored); err != nil {
 		return Snapshot{}, nil, err
 	}
 	mark, err = markOf(s.engine, s.march.Now, now.Samples, s.march.Drifts)
@@ -184,9 +216,10 @@ func (s *Solver) Run() *Run {
 		return s.closed
 	}
 	settings := s.settings
-	settings.Progress = nil
+	settings.Progress, settings.Checkpoints = nil, 0
 	run := &Run{
-		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Steps: s.march.Steps, Warnings: s.allWarnings(),
+		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Versions: versions(), Ranks: s.group.Size(),
+		Steps: s.steps(), Warnings: s.allWarnings(),
 		Training: slices.Clone(s.training), Updates: len(s.training), origin: s.origin, network: s.engine.Network,
 		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clone(s.fits.Fits), marks: slices.Clip(s.marks), system: &s.problem.System,
 	}
@@ -195,7 +228,9 @@ func (s *Solver) Run() *Run {
 		run.Updates = s.trainer.Updates
 	}
 	if run.Final().Time != s.Time() {
-		if now, mark, err := s.observe(); err == nil { // a state past saving leaves the last snapshot as the final one
+		state, release := s.engine.Gathered(s.march.State)
+		defer release()
+		if now, mark, err := s.observe(state); err == nil { // a state past saving leaves the last snapshot as the final one
 			run.Snapshots, run.marks = append(run.Snapshots, now), append(run.marks, mark)
 		}
 	}
@@ -213,10 +248,11 @@ func (s *Solver) Close() {
 }
 
 func (s *Solver) release() {
-	for _, march := range []*flow.March{s.march, s.sde} {
-		if march != nil {
-			march.Free()
-		}
+	if s.march != nil {
+		s.march.Free()
+	}
+	if s.teacher != nil {
+		s.teacher.SDE.Free()
 	}
 	s.trainer.Free()
 	if s.engine != nil {

@@ -39,6 +39,9 @@ type Model struct {
 	Axes []Axis
 }
 
+// MaxFeatures is the most that a model may have.
+const MaxFeatures = 2000
+
 // FitsFlux reports whether the flux is fitted beside the score, rather than taken as Ds. Such a model is neither Odd nor for Bodies.
 func (m Model) FitsFlux() bool { return m.Varying || m.Axes != nil }
 
@@ -121,9 +124,9 @@ func (m Model) UsesJacobian() bool {
 // falls; with many more the fit follows their noise and it creeps up.
 func (m Model) DefaultFeatures(n int) int {
 	if q := m.Dim / m.Bodies; m.Bodies > 1 {
-		return max(1, min(24*q*max(2, q), 256, n*m.Bodies/8))
+		return max(1, min(26*q*max(2, q), 256, n*m.Bodies/8))
 	}
-	features := max(1, min(max(64, n/40), max(64, 16*m.Dim*(m.Dim+1)), 256, n/4))
+	features := max(1, min(max(64, n/40), []int{64, 112, 192, 256}[min(m.Dim, 4)-1], n/4))
 	if m.Odd { // each feature is a unit and its mirror image
 		return (features + 1) / 2
 	}

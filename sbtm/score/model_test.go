@@ -86,7 +86,7 @@ func TestModels(t *testing.T) {
 		{Dim: 17, Bodies: 1, Features: 6},
 		{Dim: 2, Bodies: 2, Features: 20, Odd: true},
 		{Dim: 8, Bodies: 4, Features: 200},
-		{Dim: 9, Bodies: 3, Features: 130},
+		{Dim: 9, Bodies: 3, Features: 250},
 		{Dim: 4, Bodies: 2, Odd: true},
 		{Dim: 2, Bodies: 1, Odd: true},
 	} {

@@ -28,6 +28,9 @@ func coordinates(q int) (one []float64, u, v [][]float64) {
 // pairFactors lists groups of polynomials in a pair's separation r and midpoint c, the most useful first.
 // They are even in r, since the two bodies are alike, and leave out |r|², which the radii cover.
 func pairFactors(q int) [][]polynomial {
+	if q*q > MaxFeatures { // none but the first could fit
+		return [][]polynomial{{{form(q, map[int]float64{0: 1})}}}
+	}
 	one, r, c := coordinates(q)
 	var linear, angular, quadratic, mixed []polynomial
 	for a := range q {

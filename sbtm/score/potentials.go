@@ -13,7 +13,6 @@ type plan struct {
 	radii     []float64    // pair fields P(r, c) ∇exp(−|r|²/2 radius²), for r = yᵢ − yⱼ and c = (yᵢ + yⱼ)/2
 	factors   []polynomial // the P
 	shells    []float64    // radii of the sums over a body's neighbours, each of which may push it along any axis
-	placed    bool         // whether that push also varies with its place
 	threeBody bool         // whether those sums also scale the pair forces
 }
 
@@ -21,12 +20,15 @@ func newPlan(features, q, bodies int) plan {
 	if features == 0 {
 		return plan{}
 	}
-	p := plan{units: max(1, features/6)}
-	if 2*q*(1+q) <= features/4 {
-		p.shells, p.placed, p.threeBody = []float64{0.6, 1.2}, 2*q*q*q <= features/4, bodies > 2 && 4*(1+q*q) <= features/4
+	p := plan{units: max(1, features/5)}
+	nearest, widest := 0.4, 2.0
+	if 3*q*(1+q) <= features/4 { // the shells cover the long range
+		p.shells, p.threeBody = []float64{0.55, 0.85, 1.4}, bodies > 2 && 9*q*q <= 2*features/5
+		nearest, widest = 0.3, 0.8
 	}
 	room := features - p.size(q)
-	p.radii = floats.LogSpan(make([]float64, min(8, max(3, room/(1+q*q)*3/4))), 0.4, 2)
+	count := min(8, max(3, room/(2*q*q)))
+	p.radii = floats.LogSpan(make([]float64, count), nearest, min(2, widest*float64(count)/3))
 	for _, group := range pairFactors(q) { // whole groups, so that no direction is favoured
 		if p.factors != nil && (len(p.factors)+len(group))*len(p.radii) > room {
 			break
@@ -42,11 +44,8 @@ func (p plan) size(q int) int {
 		return 0
 	}
 	size := 1 + p.units + len(p.radii)*len(p.factors) + len(p.shells)*q*(1+q)
-	if p.placed {
-		size += len(p.shells) * q * q * q
-	}
 	if p.threeBody {
-		size += len(p.shells) * len(p.shells) * (1 + q*q)
+		size += len(p.shells) * len(p.shells) * q * q
 	}
 	return size
 }
@@ -68,19 +67,13 @@ func (p plan) interactions(y jet) []fields {
 	if len(p.shells) == 0 {
 		return all
 	}
+	// Each shell counts a body's neighbours, and adds up their separations.
 	shells := gaussians(squared, p.shells)
-	moments := shells.outer(r)
-	if p.placed {
-		all = append(all, y.forces(y.outer(moments.each(overPartners))))
-	}
-	for i, e := range []jet{shells, moments} {
-		u := e.each(overPartners)
-		if all = append(all, y.forces(u)); !p.threeBody {
-			continue
-		}
-		// Σⱼ ∇eᴬᵢⱼ (uᴮᵢ ± uᴮⱼ), for eⱼᵢ = ±eᵢⱼ, spans the gradients of Σᵢ uᴬᵢ uᴮᵢ. So a pair sees its neighbours at the cost of pairs.
-		both := jet{value: graph.Add(u.value, graph.MulScalar(atPartner(u.value), 1-2*i)), gradient: graph.Add(u.gradient, e.gradient)}
-		all = append(all, e.forces(both))
+	e := shells.outer(r)
+	u := e.each(overPartners)
+	all = append(all, y.forces(shells.each(overPartners)), y.forces(u))
+	if p.threeBody { // Σⱼ ∇eᴬᵢⱼ (uᴮᵢ − uᴮⱼ) spans the gradients of Σᵢ uᴬᵢ uᴮᵢ, so a pair sees its neighbours at the cost of pairs
+		all = append(all, e.forces(jet{value: graph.Sub(u.value, atPartner(u.value)), gradient: graph.Add(u.gradient, e.gradient)}))
 	}
 	return all
 }

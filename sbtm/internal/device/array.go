@@ -7,11 +7,11 @@
 package device
 
 import (
+	"slices"
+
 	"github.com/gomlx/gomlx/pkg/core/tensors"
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Array holds one tensor per block, or a single tensor that all blocks share.
@@ -75,20 +75,23 @@ func (a Array) Join() *mat.Dense {
 	return rows
 }
 
-// Subset copies the first columns of about count samples to the host, a row each. It always takes the same ones.
-func (a Array) Subset(count, columns int) *mat.Dense {
-	var values []float64
+// Pick copies the first columns of some samples to the host, a row each. The indices must rise, and the array's
+// first sample has the index first. The rows of samples that it does not hold are zero.
+func (a Array) Pick(indices []int, first, columns int) *mat.Dense {
+	values := make([]float64, len(indices)*columns)
+	row, _ := slices.BinarySearch(indices, first)
 	for b, block := range a {
 		m := a.BlockSamples(b)
 		tensors.MustConstFlatData(block, func(data []float64) {
-			for _, i := range linalg.Scatter(m, 1+count/len(a)) {
+			for ; row < len(indices) && indices[row] < first+m; row++ {
 				for j := range columns {
-					values = append(values, data[j*m+i])
+					values[row*columns+j] = data[j*m+indices[row]-first]
 				}
 			}
 		})
+		first += m
 	}
-	return mat.NewDense(len(values)/columns, columns, values)
+	return mat.NewDense(len(indices), columns, values)
 }
 
 // Block copies one block to the host.

@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"math"
-	"math/rand/v2"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
@@ -44,14 +43,24 @@ type Trainer struct {
 	// StartScore gives ∇log ρ₀, a row for each row of points.
 	StartScore func(points *mat.Dense) *mat.Dense
 
-	// StartError is the relative error that the first fit reached.
-	StartError float64
-	// Fits counts those after the first, Capped those that MaxRounds ended, and Updates the steps of Adam.
-	Fits, Capped, Updates int
+	// Key is that of the losses' first draws.
+	Key uint64
+	Tally
 
 	optimiser *optimiser
 	random    device.Array
 }
+
+// Tally is what a trainer has done.
+type Tally struct {
+	// StartError is the relative error that the first fit reached.
+	StartError float64
+	// Fits counts those after the first, Capped those that MaxRounds ended, and Updates the steps of Adam.
+	Fits, Capped, Updates int
+}
+
+// squareDecay is Adam's usual β₂.
+const squareDecay = 0.999
 
 // Free releases the trainer's device memory. A nil trainer is allowed.
 func (t *Trainer) Free() {
@@ -75,15 +84,18 @@ func (t *Trainer) Learn(ctx context.Context, at *Stage) (frame, theta []float64,
 		if theta, t.StartError, err = t.imitate(ctx, parameters, at.y, t.StartScore(points), t.Network.Start(t.Seed), t.Plan.StartTolerance); err != nil {
 			return nil, nil, err
 		}
-		t.optimiser, t.random = t.newOptimiser(theta, 0.999), t.generators(rand.NewPCG(t.Seed, 2).Uint64(), at.y)
+		t.optimiser = t.newOptimiser(theta, squareDecay)
 		return frame, theta, nil
 	}
-	settings := device.Shared([]float64{t.Plan.LearningRate, 1 / float64(at.y.Samples()), t.alpha(at)})
+	if t.random == nil {
+		t.random = t.generators(t.Key, at.y)
+	}
+	settings := device.Shared([]float64{t.Plan.LearningRate, 1 / float64(at.samples), t.alpha(at)})
 	defer device.Free(settings)
 	t.Fits++
 	for range t.Plan.MaxRounds {
 		for range t.Plan.Updates {
-			if err := interrupted(ctx); err != nil {
+			if err := t.interrupted(ctx); err != nil {
 				return nil, nil, err
 			}
 			t.optimiser.update(settings, t.gradient(parameters, settings, at.y))
@@ -117,7 +129,7 @@ func (t *Trainer) alpha(at *Stage) float64 {
 	return 1 / noisiest
 }
 
-// gradient returns that of the loss, summed over each block's samples.
+// gradient returns that of the loss, summed over each block's samples. Only in a group does it pass through the host.
 func (t *Trainer) gradient(parameters, settings, y device.Array) device.Array {
 	out := t.run("loss gradient", func(in []*graph.Node) []*graph.Node {
 		defer device.Blame(undifferentiable)
@@ -129,6 +141,9 @@ func (t *Trainer) gradient(parameters, settings, y device.Array) device.Array {
 		return []*graph.Node{derive.Gradient(loss, term.theta), graph.Identity(random.state)}
 	}, parameters, settings, t.optimiser.state, y, t.random)
 	device.Free(t.random)
-	t.random = out[1]
-	return out[0]
+	if t.random = out[1]; t.group.Size() == 1 {
+		return out[0]
+	}
+	defer device.Free(out[0])
+	return device.Shared(t.total(out[0]))
 }

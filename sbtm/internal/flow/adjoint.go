@@ -65,7 +65,7 @@ func (s *scheme) gradient(ctx context.Context, state, y device.Array) (bound flo
 	states := []device.Array{y}
 	defer func() { device.Free(states...) }()
 	for k, parameters := range s.steps {
-		if err := interrupted(ctx); err != nil {
+		if err := s.interrupted(ctx); err != nil {
 			return 0, nil, err
 		}
 		states = append(states, s.run("long step", func(in []*graph.Node) []*graph.Node {

@@ -12,12 +12,16 @@ import (
 // for decay rates up to 0.65 s²/h. So a stiff flow costs about the square root of what it does by an ordinary rule.
 type chebyshev struct {
 	RungeKutta
-	// fastest is the largest rate of the field's Jacobian, and mode its eigenvector.
-	fastest float64
-	mode    device.Array
-	toBeat  float64 // the h·fastest per stage that the ordinary rule managed
-	tries   int
-	tried   float64 // the start of the last
+	Stiffness
+	mode device.Array // the eigenvector of Fastest
+}
+
+// Stiffness is what the Chebyshev rule remembers.
+type Stiffness struct {
+	Fastest float64 // the largest rate of the field's Jacobian
+	ToBeat  float64 // the h·Fastest per stage that the ordinary rule managed
+	Tries   int
+	Tried   float64 // the start of the last
 }
 
 const (
@@ -27,8 +31,8 @@ const (
 	reach = 0.65
 )
 
-// measure refines fastest by the power method on differences of the field.
-// If that fails, as when a nudge crosses a wall, fastest stays as it was.
+// measure refines Fastest by the power method on differences of the field.
+// If that fails, as when a nudge crosses a wall, Fastest stays as it was.
 func (c *chebyshev) measure(ctx context.Context, at State, rounds int) {
 	const nudge = 1e-3 // in deviations: well above float32's noise
 	size := func(x device.Array) float64 { return c.norm(at.Scale, 1, []float64{1}, []device.Array{x}) }
@@ -51,20 +55,20 @@ func (c *chebyshev) measure(ctx context.Context, at State, rounds int) {
 			fastest = max(fastest, 1.2*size(c.mode)/nudge)
 		}
 	}
-	c.fastest = fastest
+	c.Fastest = fastest
 }
 
 // stages is the number that keeps a step of size h stable.
 func (c *chebyshev) stages(h float64) int {
-	return 2 + int(math.Sqrt(min(math.Abs(h)*c.fastest/reach, 1e9)))
+	return 2 + int(math.Sqrt(min(math.Abs(h)*c.Fastest/reach, 1e9)))
 }
 
 // Try implements Stepper.
 func (c *chebyshev) Try(ctx context.Context, from State, to float64) (next State, local float64, err error) {
-	if c.tries++; c.tries%5 == 0 || from.Time == c.tried { // now and then, and after a failure
+	if c.Tries++; c.Tries%5 == 0 || from.Time == c.Tried { // now and then, and after a failure
 		c.measure(ctx, from, 2)
 	}
-	c.tried = from.Time
+	c.Tried = from.Time
 	h := to - from.Time
 	stages := c.stages(h)
 	if stages > maxStages {

@@ -2,10 +2,10 @@ package flow
 
 import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
@@ -15,6 +15,9 @@ type Engine struct {
 	Equation
 	Model   score.Model
 	Network *score.Neural // if not nil, it is the score, and Model has no features
+
+	shares
+	subsetRows []int
 
 	backend  *backend.Backend
 	programs map[string]*device.Program
@@ -26,7 +29,8 @@ type Engine struct {
 
 // NewEngine compiles nothing yet. Close the engine after use. It is not safe for concurrent use.
 func NewEngine(b *backend.Backend, equation Equation, model score.Model, network *score.Neural) *Engine {
-	return &Engine{Equation: equation.CountMeans(b.Backend), Model: model, Network: network, backend: b, programs: map[string]*device.Program{}}
+	return &Engine{Equation: equation.CountMeans(b.Backend), Model: model, Network: network, shares: shares{group: cluster.Alone{}},
+		backend: b, programs: map[string]*device.Program{}}
 }
 
 // Close releases the compiled code.
@@ -73,11 +77,4 @@ func (e *Engine) Download(y device.Array) (*mat.Dense, []float64) {
 	rows := y.Join()
 	n, _ := rows.Dims()
 	return mat.DenseCopyOf(rows.Slice(0, n, 0, e.Dim)), mat.Col(nil, e.Dim, rows)
-}
-
-// mean turns sums over each block of y into means over all samples.
-func (e *Engine) mean(sums, y device.Array) []float64 {
-	total := sums.Sum()
-	floats.Scale(1/float64(y.Samples()), total)
-	return total
 }

@@ -11,14 +11,11 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
-// subset is how many samples place the features.
-const subset = 2048
-
 // ExactFit learns the coefficients of the engine's Model by one linear solve.
 func (e *Engine) ExactFit(ridge float64) Learner {
 	return func(_ context.Context, at *Stage) (frame, theta []float64, err error) {
 		if !e.Model.Affine() && e.Model.Bodies == 1 {
-			at.cloud.Samples = at.y.Subset(subset, e.Dim)
+			at.cloud.Samples = e.subset(at)
 		}
 		if frame, err = e.Model.Frame(at.cloud); err != nil {
 			return nil, nil, err
@@ -27,7 +24,7 @@ func (e *Engine) ExactFit(ridge float64) Learner {
 		if e.Model.Affine() {
 			theta, rounded, err = e.Model.Solve(e.Model.AffineSums(frame, at.cloud), 1, 0)
 		} else {
-			theta, rounded, err = e.Model.Solve(e.sums(frame, at), at.y.Samples(), ridge)
+			theta, rounded, err = e.Model.Solve(e.sums(frame, at), at.samples, ridge)
 		}
 		if e.Solves++; rounded {
 			e.Rounded++
@@ -59,7 +56,7 @@ func (e *Engine) sums(frame []float64, at *Stage) []float64 {
 	}, parameters, at.y, at.rate, at.jacobian)
 	defer device.Free(parameters, out[0])
 	at.design = out[1:]
-	return out[0].Sum()
+	return e.total(out[0])
 }
 
 // lessKeptFlux is lessFlux for the fit just made of a stage that holds its design.

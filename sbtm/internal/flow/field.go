@@ -27,12 +27,13 @@ func (s Slope) Free() { device.Free(s.Rate, s.Score) }
 // Stage is a cloud of samples at one time, surveyed.
 type Stage struct {
 	survey
-	now    Instant
-	y      device.Array
-	cloud  score.Cloud
-	scale  []float64 // the cloud's deviations
-	drifts []float64
-	design []device.Array // the parts of a score.Design, if the fit kept one
+	now     Instant
+	y       device.Array
+	cloud   score.Cloud
+	samples int       // of all ranks
+	scale   []float64 // the cloud's deviations
+	drifts  []float64
+	design  []device.Array // the parts of a score.Design, if the fit kept one
 }
 
 func (at *Stage) free() {
@@ -43,7 +44,7 @@ func (at *Stage) free() {
 func (e *Engine) stage(t float64, y device.Array) (at *Stage, err error) {
 	at = &Stage{now: e.instant(t, y), y: y}
 	at.survey = e.survey(at.now, y, true)
-	if at.cloud, at.drifts, err = e.cloud(at.survey); err == nil {
+	if at.cloud, at.samples, at.drifts, err = e.cloud(at.survey); err == nil {
 		at.scale = e.lengths(linalg.Deviations(at.cloud.Covariance))
 		at.cloud.Diffusion, err = e.MeanDiffusion(at.now, y)
 	}
@@ -126,7 +127,7 @@ func (e *Engine) Drifting(derivatives bool) Field {
 		now := e.instant(t, y)
 		s := e.survey(now, y, derivatives)
 		defer device.Free(s.jacobian, s.moments)
-		cloud, drifts, err := e.cloud(s)
+		cloud, _, drifts, err := e.cloud(s)
 		if err != nil {
 			device.Free(s.rate)
 			return Slope{}, err

@@ -79,22 +79,22 @@ type Record struct {
 	// Budget, if positive, is the most coefficients to keep. Beyond it every other fit is dropped, and half as many are kept from then on.
 	Budget int
 
-	halvings, count int
-	passing         bool // the last fit is kept only until the next comes
+	Halvings, Count int
+	Passing         bool // the last fit is kept only until the next comes
 }
 
 // Add appends the latest fit.
 func (r *Record) Add(fit Fit) {
-	if r.passing {
+	if r.Passing {
 		r.Fits = r.Fits[:len(r.Fits)-1]
 	}
-	r.Fits, r.passing = append(r.Fits, fit), r.count%(1<<r.halvings) != 0
-	r.count++
-	if count := len(r.Fits); r.Budget > 0 && !r.passing && count%2 == 1 && count > 8 && count*len(fit.Theta) > r.Budget {
+	r.Fits, r.Passing = append(r.Fits, fit), r.Count%(1<<r.Halvings) != 0
+	r.Count++
+	if count := len(r.Fits); r.Budget > 0 && !r.Passing && count%2 == 1 && count > 8 && count*len(fit.Theta) > r.Budget {
 		for i := range count/2 + 1 {
 			r.Fits[i] = r.Fits[2*i]
 		}
 		r.Fits = slices.Delete(r.Fits, count/2+1, count)
-		r.halvings++
+		r.Halvings++
 	}
 }

@@ -31,14 +31,16 @@ func (e *Engine) imitate(ctx context.Context, parameters, y device.Array, known 
 			return 0
 		}, known)
 	}
-	target, total := e.Upload(known, nil), math.Pow(mat.Norm(known, 2), 2)
+	target, total := e.Upload(known, nil), []float64{math.Pow(mat.Norm(known, 2), 2)}
 	defer device.Free(target)
+	e.group.Sum(total)
 	var last, result []float64 // the latest weights; their loss and its gradient
 	evaluate := func(theta []float64) []float64 {
 		defer device.Catch(&err) // gonum calls from a goroutine of its own
 		if !slices.Equal(theta, last) {
 			last, result = slices.Clone(theta), e.misfit(parameters, y, target, theta)
-			floats.Scale(1/total, result)
+			floats.Scale(1/total[0], result)
+			err = cmp.Or(err, e.interrupted(ctx))
 		}
 		if result[0] < least {
 			best, least = last, result[0]
@@ -65,12 +67,12 @@ func (e *Engine) imitate(ctx context.Context, parameters, y device.Array, known 
 			if least < tolerance {
 				return optimize.FunctionThreshold, nil
 			}
-			return optimize.NotTerminated, cmp.Or(err, ctx.Err())
+			return optimize.NotTerminated, err
 		},
 	}
 	settings := &optimize.Settings{FuncEvaluations: maxImitations, Converger: optimize.NeverTerminate{}}
 	_, _ = optimize.Minimize(problem, start, settings, &optimize.LBFGS{Store: 50}) // a line search that fails in rounding leaves the best so far
-	return best, least, cmp.Or(err, interrupted(ctx))
+	return best, least, err
 }
 
 // misfit returns Σ|s − target|² over the samples, followed by its gradient in the weights.
@@ -86,5 +88,5 @@ func (e *Engine) misfit(parameters, y, target device.Array, theta []float64) []f
 		return []*graph.Node{device.Pack(loss, derive.Gradient(loss, in[1]))}
 	}, parameters, weights, y, target)[0]
 	defer device.Free(out)
-	return out.Sum()
+	return e.total(out)
 }

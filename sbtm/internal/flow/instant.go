@@ -2,7 +2,6 @@ package flow
 
 import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
@@ -22,9 +21,7 @@ func (e *Engine) instant(t float64, y device.Array) Instant {
 		return []*graph.Node{graph.ReduceSum(e.meansAt(in[0], device.Rows(in[1], 0, e.Dim)), 0)}
 	}, time, y)[0]
 	defer device.Free(time, sums)
-	means := sums.Sum()
-	floats.Scale(1/float64(y.Samples()), means)
-	return append(Instant{t}, means...)
+	return append(Instant{t}, e.mean(sums, y)...)
 }
 
 // InstantOf returns that of samples, a row each, at time t.

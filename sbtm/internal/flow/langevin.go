@@ -56,7 +56,7 @@ func (e *Engine) Langevin(ctx context.Context, h History, t float64, points, sco
 	scoreAt := func(y device.Array) device.Array {
 		slope, failure := field(ctx, t, y)
 		device.Free(slope.Rate)
-		err = cmp.Or(err, failure, interrupted(ctx))
+		err = cmp.Or(err, failure, e.interrupted(ctx))
 		return slope.Score
 	}
 	s, random := scoreAt(y), e.generators(rand.NewPCG(seed, 3).Uint64(), y)

@@ -22,14 +22,20 @@ const stiffWindow = 50
 // March carries a state through time, forwards or backwards.
 type March struct {
 	State
-	Steps int
+	Pace
 
-	stepper    Stepper
-	tolerance  float64
-	end        float64
-	control    rk.Controller
-	nextChoice int     // the step at which to choose the rule
-	mark       float64 // the time paceWindow steps ago
+	engine    *Engine
+	stepper   Stepper
+	tolerance float64
+	end       float64
+}
+
+// Pace is what a march remembers of its steps.
+type Pace struct {
+	Steps      int
+	Control    rk.Controller
+	NextChoice int     // the step at which to choose the rule
+	Mark       float64 // the time paceWindow steps ago
 }
 
 // NewMarch starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
@@ -42,8 +48,8 @@ func (e *Engine) NewMarch(ctx context.Context, stepper Stepper, tolerance, t, en
 	// The first step moves the samples by a hundredth of a deviation.
 	size := min(math.Abs(end-t)/100, 0.01/e.norm(state.Scale, 1, []float64{1}, []device.Array{state.Rate}))
 	size = max(size, 100*resolution(t))
-	return &March{State: state, stepper: stepper, tolerance: tolerance, end: end, mark: t, nextChoice: stiffWindow,
-		control: rk.Controller{Size: size, Order: stepper.Order()}}, nil
+	return &March{State: state, engine: e, stepper: stepper, tolerance: tolerance, end: end,
+		Pace: Pace{Mark: t, NextChoice: stiffWindow, Control: rk.Controller{Size: size, Order: stepper.Order()}}}, nil
 }
 
 // resolution is the shortest step that float64 resolves at time t.
@@ -52,12 +58,12 @@ func resolution(t float64) float64 { return max(1e-14*math.Abs(t), 1e-200) }
 // Step takes one step towards stop. After an error the state is still the last good one.
 func (m *March) Step(ctx context.Context, stop float64) error {
 	for {
-		if err := interrupted(ctx); err != nil {
+		if err := m.engine.interrupted(ctx); err != nil {
 			return err
 		}
 		to := stop
 		if m.tolerance > 0 {
-			to = m.control.Towards(m.Time, stop)
+			to = m.Control.Towards(m.Time, stop)
 		}
 		next, local, err := m.stepper.Try(ctx, m.State, to)
 		if _, hopeless := errors.AsType[fatal](err); hopeless {
@@ -73,13 +79,13 @@ func (m *March) Step(ctx context.Context, stop float64) error {
 		if err != nil {
 			local = math.NaN()
 		}
-		if m.control.Judge(math.Abs(to-m.Time), local/m.tolerance) {
+		if m.Control.Judge(math.Abs(to-m.Time), local/m.tolerance) {
 			m.accept(next)
 			m.chooseRule(ctx)
 			return m.checkPace()
 		}
 		next.Free()
-		if !(m.control.Size > resolution(max(math.Abs(m.Time), 1e-100*math.Abs(m.end)))) {
+		if !(m.Control.Size > resolution(max(math.Abs(m.Time), 1e-100*math.Abs(m.end)))) {
 			return m.collapse(err)
 		}
 	}
@@ -89,14 +95,6 @@ func (m *March) Step(ctx context.Context, stop float64) error {
 type fatal struct{ error }
 
 func (f fatal) Unwrap() error { return f.error }
-
-// interrupted returns an error once ctx has ended.
-func interrupted(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return fatal{fmt.Errorf("%w; allow more time, or lower Settings.Samples or Problem.T", err)}
-	}
-	return nil
-}
 
 func (m *March) accept(next State) {
 	m.State.Free()
@@ -115,29 +113,29 @@ func (m *March) Free() {
 // chooseRule tries the Chebyshev rule if stability alone keeps the steps short, and that rule would finish.
 // It goes back if that proves no cheaper, as when the fast modes oscillate, and then waits longer before the next try.
 func (m *March) chooseRule(ctx context.Context) {
-	if m.Steps < m.nextChoice {
+	if m.Steps < m.NextChoice {
 		return
 	}
-	m.nextChoice = m.Steps + stiffWindow
-	h, left := m.control.Size, math.Abs(m.end-m.Time)
+	m.NextChoice = m.Steps + stiffWindow
+	h, left := m.Control.Size, math.Abs(m.end-m.Time)
 	switch rule := m.stepper.(type) {
 	case *chebyshev:
-		if h*rule.fastest/float64(rule.stages(h)) < rule.toBeat {
+		if h*rule.Fastest/float64(rule.stages(h)) < rule.ToBeat {
 			device.Free(rule.mode)
-			m.stepper, m.nextChoice = rule.RungeKutta, 3*m.Steps
+			m.stepper, m.NextChoice = rule.RungeKutta, 3*m.Steps
 		}
 	case RungeKutta:
 		if !rule.Stabilise || left < 4*stiffWindow*h {
 			return
 		}
 		c := &chebyshev{RungeKutta: rule}
-		if c.measure(ctx, m.State, 8); !(c.fastest*h > 2) || left*c.fastest/(reach*maxStages) > MaxSteps {
+		if c.measure(ctx, m.State, 8); !(c.Fastest*h > 2) || left*c.Fastest/(reach*maxStages) > MaxSteps {
 			device.Free(c.mode)
 			return
 		}
-		m.stepper, c.toBeat = c, 1.2*h*c.fastest/float64(len(rule.Rule.Rows))
+		m.stepper, c.ToBeat = c, 1.2*h*c.Fastest/float64(len(rule.Rule.Rows))
 	}
-	m.control.Order = m.stepper.Order()
+	m.Control.Order = m.stepper.Order()
 }
 
 // checkPace refuses to crawl: it extrapolates from the last steps to the number still needed.
@@ -145,8 +143,8 @@ func (m *March) checkPace() error {
 	if m.Steps%paceWindow != 0 {
 		return nil
 	}
-	needed := paceWindow * math.Abs((m.end-m.Time)/(m.Time-m.mark))
-	m.mark = m.Time
+	needed := paceWindow * math.Abs((m.end-m.Time)/(m.Time-m.Mark))
+	m.Mark = m.Time
 	if needed > MaxSteps && m.Time != m.end {
 		return m.collapse(fmt.Errorf("the rest would take %.0e steps", needed))
 	}
@@ -158,7 +156,7 @@ func (m *March) collapse(cause error) error {
 		cause = errors.New("no step meets the tolerance")
 	}
 	return fmt.Errorf("the step collapsed to %.2g: %w. If the equation blows up or leaves its domain there, lower Problem.T, mend the drift or declare the walls; "+
-		"if it is only stiff, raise Settings.Tolerance or Settings.Ridge", m.control.Size, cause)
+		"if it is only stiff, raise Settings.Tolerance or Settings.Ridge", m.Control.Size, cause)
 }
 
 // Reach steps until the time is stop.

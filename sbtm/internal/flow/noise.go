@@ -44,8 +44,8 @@ func (e *Engine) MeanDiffusion(now Instant, y device.Array) (*mat.SymDense, erro
 	}
 	entries, sums := e.diffusions(now, y)
 	defer device.Free(entries, sums)
-	mean := sums.Sum()
-	if floats.Scale(1/float64(y.Samples()), mean); !linalg.Finite(mean...) {
+	mean := e.mean(sums, y)
+	if !linalg.Finite(mean...) {
 		return nil, errNoiseNotFinite
 	}
 	return mat.NewSymDense(e.Dim, mean), nil

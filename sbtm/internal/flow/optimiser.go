@@ -14,8 +14,9 @@ type optimiser struct {
 	squareDecay float64 // their β₂
 }
 
-func (e *Engine) newOptimiser(theta []float64, squareDecay float64) *optimiser {
-	return &optimiser{e, device.Shared(theta, make([]float64, 2*len(theta)+2)), squareDecay}
+// newOptimiser takes the weights, or a whole state.
+func (e *Engine) newOptimiser(state []float64, squareDecay float64) *optimiser {
+	return &optimiser{e, device.Shared(state, make([]float64, 3*e.Network.Size()+2-len(state))), squareDecay}
 }
 
 func (o *optimiser) free() { device.Free(o.state) }

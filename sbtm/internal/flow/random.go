@@ -13,7 +13,7 @@ import (
 
 // generators returns the state of a random generator for each block of y: the key, and the index of the block's first sample.
 func (e *Engine) generators(key uint64, y device.Array) (random device.Array) {
-	first := uint64(0)
+	first := uint64(e.first)
 	for b := range y {
 		random = append(random, tensors.FromFlatDataAndDimensions([]uint64{key, first}, 2))
 		first += uint64(y.BlockSamples(b))

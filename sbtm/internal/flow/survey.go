@@ -3,6 +3,7 @@ package flow
 import (
 	"cmp"
 	"errors"
+	"math"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/floats"
@@ -88,33 +89,39 @@ func blockMoments(x, b, last *graph.Node, bodies int) *graph.Node {
 // ErrNotFinite is the failure of a step that leaves the range of float64 or the domain of the drift, or crosses a wall.
 var ErrNotFinite = errors.New("the samples or their drift are no longer finite, or have left their range")
 
-// cloud pools the blocks' moments, leaving the diffusion unset, and gives the drift at the first samples.
-func (e *Engine) cloud(s survey) (score.Cloud, []float64, error) {
-	q, n := e.Dim/e.Model.Bodies, float64(s.rate.Samples())
-	blocks, means := make([][]float64, len(s.moments)), make([]float64, 2*q)
+// cloud pools the moments of all blocks and ranks, leaving the diffusion unset.
+// It also gives the number of samples, and the drift at the first.
+func (e *Engine) cloud(s survey) (cloud score.Cloud, samples int, drifts []float64, err error) {
+	q := e.Dim / e.Model.Bodies
+	blocks, first := make([][]float64, len(s.moments)), make([]float64, 2*q+1+Marked*e.Dim)
+	means, count, drifts := first[:2*q], &first[2*q], first[2*q+1:]
 	for b := range blocks {
 		blocks[b] = s.moments.Block(b)
-		if !linalg.Finite(blocks[b]...) {
-			return score.Cloud{}, nil, ErrNotFinite
+		if *count += float64(s.rate.BlockSamples(b)); !linalg.Finite(blocks[b]...) {
+			*count = math.NaN()
 		}
 		if !e.Model.Odd { // the mirror images cancel the means
-			floats.AddScaled(means, float64(s.rate.BlockSamples(b))/n, blocks[b][:2*q])
+			floats.AddScaled(means, float64(s.rate.BlockSamples(b)), blocks[b][:2*q])
 		}
 	}
-	both, centroid := mat.NewSymDense(2*q, nil), mat.NewSymDense(q, nil)
+	if e.first == 0 {
+		copy(drifts, blocks[0][2*q+5*q*q+1:])
+	}
+	if e.group.Sum(first); math.IsNaN(*count) {
+		return score.Cloud{}, 0, nil, ErrNotFinite
+	}
+	floats.Scale(1 / *count, means)
+	second := make([]float64, 5*q*q)
+	both, centroid := mat.NewSymDense(2*q, second[:4*q*q]), mat.NewSymDense(q, second[4*q*q:])
 	for b, block := range blocks {
-		share, offset := float64(s.rate.BlockSamples(b))/n, floats.SubTo(make([]float64, 2*q), block[:2*q], means)
-		pool := func(total *mat.SymDense, covariance []float64) {
-			size, data := total.SymmetricDim(), total.RawSymmetric().Data
-			floats.AddScaled(data, share, covariance[:len(data)])
-			total.SymRankOne(total, share, mat.NewVecDense(size, offset[:size]))
-		}
-		pool(both, block[2*q:])
-		pool(centroid, block[2*q+4*q*q:])
+		share, offset := float64(s.rate.BlockSamples(b)) / *count, floats.SubTo(make([]float64, 2*q), block[:2*q], means)
+		floats.AddScaled(second, share, block[2*q:2*q+5*q*q])
+		both.SymRankOne(both, share, mat.NewVecDense(2*q, offset))
+		centroid.SymRankOne(centroid, share, mat.NewVecDense(q, offset[:q]))
 	}
-	cloud := score.Cloud{Mean: means[:q], DriftMean: means[q:], Covariance: both.SliceSym(0, q).(*mat.SymDense), Centroid: centroid,
-		DriftDeviation: linalg.Deviations(both)[q:], DriftCovariance: mat.DenseCopyOf(mat.DenseCopyOf(both).Slice(q, 2*q, 0, q))}
-	return cloud, blocks[0][2*q+5*q*q+1:], nil
+	e.group.Sum(second)
+	return score.Cloud{Mean: means[:q], DriftMean: means[q:], Covariance: both.SliceSym(0, q).(*mat.SymDense), Centroid: centroid,
+		DriftDeviation: linalg.Deviations(both)[q:], DriftCovariance: mat.DenseCopyOf(mat.DenseCopyOf(both).Slice(q, 2*q, 0, q))}, int(*count), drifts, nil
 }
 
 // Probe returns the drift for each row of points and, on request, its divergence.

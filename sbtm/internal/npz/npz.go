@@ -6,8 +6,8 @@ package npz
 
 import (
 	"archive/zip"
+	"cmp"
 	"encoding/binary"
-	"errors"
 	"fmt"
 	"io"
 	"math"
@@ -45,7 +45,7 @@ func (w *Writer) Text(name string, text []byte) {
 }
 
 // Close ends the archive.
-func (w *Writer) Close() error { return errors.Join(w.err, w.archive.Close()) }
+func (w *Writer) Close() error { return cmp.Or(w.err, w.archive.Close()) }
 
 // create writes the header of .npy version 1.0, padded so that the data is aligned to 64 bytes.
 func (w *Writer) create(name, kind string, shape []int) (entry io.Writer) {

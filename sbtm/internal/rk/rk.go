@@ -52,8 +52,8 @@ type Controller struct {
 	Size  float64 // the step to try next, positive
 	Order float64 // the error estimate scales as Size^Order
 
-	previous float64 // the last accepted error ratio, or zero
-	rejected bool    // whether the last try failed
+	Previous float64 // the last accepted error ratio, or zero
+	Rejected bool    // whether the last try failed
 }
 
 // Towards returns where the next step from t ends. Steps that remain before stop are made equal, so none is a sliver.
@@ -73,14 +73,14 @@ func (c *Controller) Judge(size, ratio float64) bool {
 		ratio = math.Inf(1)
 	}
 	if ratio > 1 {
-		c.Size, c.rejected = size*max(shrinkMost, 0.8*math.Pow(ratio, -1/c.Order)), true
+		c.Size, c.Rejected = size*max(shrinkMost, 0.8*math.Pow(ratio, -1/c.Order)), true
 		return false
 	}
 	ratio = max(ratio, 1e-6)
-	if c.previous == 0 {
-		c.previous = ratio
+	if c.Previous == 0 {
+		c.Previous = ratio
 	}
-	factor := safety * math.Pow(ratio, -0.7/c.Order) * math.Pow(c.previous, 0.3/c.Order)
+	factor := safety * math.Pow(ratio, -0.7/c.Order) * math.Pow(c.Previous, 0.3/c.Order)
 	least := 0.0
 	if size < 0.9*c.Size { // cut short by a stop: predict the full step directly, or equal halves would never merge again
 		if factor = 0.9 * math.Pow(ratio, -1/c.Order); factor >= 1 {
@@ -88,10 +88,10 @@ func (c *Controller) Judge(size, ratio float64) bool {
 		}
 		ratio = 0 // no guide to the trend of full steps
 	}
-	if c.rejected {
+	if c.Rejected {
 		factor = min(factor, 1)
 	}
 	c.Size = max(least, size*min(factor, growMost))
-	c.previous, c.rejected = ratio, false
+	c.Previous, c.Rejected = ratio, false
 	return true
 }

@@ -3,6 +3,7 @@ package store
 
 import (
 	"bufio"
+	"cmp"
 	"crypto/rand"
 	"errors"
 	"io"
@@ -11,6 +12,7 @@ import (
 	"path/filepath"
 	"regexp"
 	"slices"
+	"time"
 )
 
 // WriteAtomically replaces the file at path by what write produces. On an error the old file stays.
@@ -21,17 +23,17 @@ func WriteAtomically(path string, write func(io.Writer) error) error {
 	}
 	defer os.Remove(file.Name())
 	buffered := bufio.NewWriterSize(file, 1<<20)
-	if err := errors.Join(write(buffered), buffered.Flush(), file.Sync(), file.Close()); err != nil {
+	if err := cmp.Or(write(buffered), buffered.Flush(), file.Sync(), file.Close()); err != nil {
 		return err
 	}
 	return os.Rename(file.Name(), path)
 }
 
-// Trim deletes the oldest files of folder whose names match ours, until those left fit in limit bytes.
-// The newest always stays.
-func Trim(folder string, ours *regexp.Regexp, limit int64) error {
+// Trim deletes the oldest files of folder whose names match ours, until those left fit in limit bytes. The file keep stays.
+// So does one that is being written, unless the limit is negative; one that a dead process left half written goes.
+func Trim(folder string, ours *regexp.Regexp, limit float64, keep string) error {
 	entries, err := os.ReadDir(folder)
-	if err != nil {
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
 	var files []fs.FileInfo
@@ -41,8 +43,14 @@ func Trim(folder string, ours *regexp.Regexp, limit int64) error {
 		}
 	}
 	slices.SortFunc(files, func(a, b fs.FileInfo) int { return b.ModTime().Compare(a.ModTime()) })
-	for i, file := range files {
-		if limit -= file.Size(); limit < 0 && i > 0 {
+	used := 0.0
+	for _, file := range files {
+		used += float64(file.Size())
+		remove := used > limit
+		if filepath.Ext(file.Name()) == ".tmp" && limit >= 0 {
+			remove = time.Since(file.ModTime()) > time.Hour
+		}
+		if remove && file.Name() != keep {
 			if err := os.Remove(filepath.Join(folder, file.Name())); err != nil && !errors.Is(err, fs.ErrNotExist) {
 				return err
 			}

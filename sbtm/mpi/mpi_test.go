@@ -1,0 +1,145 @@
+//go:build mpi
+
+package mpi
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"log"
+	"math"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/physics"
+	"github.com/scoreflow-go/scoreflow/sbtm"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// A test's ranks are this program, started by Open MPI's mpirun with a method, a file for the run, and a mishap.
+func TestMain(m *testing.M) {
+	if len(os.Args) < 2 || os.Args[1] != "rank" {
+		m.Run()
+		return
+	}
+	method, path, mishap := os.Args[2], os.Args[3], os.Args[4]
+	err := Run(context.Background(), func(ctx context.Context) error {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		problem, settings := request(method)
+		if mishap == "error" && Rank(ctx) == 1 {
+			return errors.New("one rank fails")
+		}
+		settings.Checkpoints, settings.Progress = 1, func(p sbtm.Progress) {
+			fmt.Printf("step %d;", p.Steps)
+			switch {
+			case p.Steps == 5 && mishap == "kill":
+				_ = syscall.Kill(os.Getpid(), syscall.SIGKILL) // it does not return
+			case p.Steps == 5 && mishap == "cancel":
+				cancel()
+			}
+		}
+		run, err := sbtm.Solve(ctx, problem, &settings)
+		if err != nil || Rank(ctx) != 0 {
+			return err
+		}
+		return run.Save(path)
+	})
+	if err != nil {
+		log.Fatal(err)
+	}
+}
+
+func request(method string) (sbtm.Problem, sbtm.Settings) {
+	p, settings := physics.Swimmer(), sbtm.Settings{Samples: 4000, Times: []float64{0.25}}
+	if p.T = 0.5; method == "Adam" {
+		settings.Step, settings.Network, settings.Adam = 0.01, &score.Network{Hidden: []int{8}}, &score.Adam{Updates: 3, StartTolerance: 0.05}
+	}
+	return p.Problem(), settings
+}
+
+// launch returns the run's file, if there is one, and what the ranks printed.
+func launch(t *testing.T, ranks int, method, mishap string) (file []byte, run *sbtm.Run, output string, err error) {
+	ctx, cancel := context.WithTimeout(t.Context(), 3*time.Minute)
+	defer cancel()
+	path := filepath.Join(t.TempDir(), "run.npz")
+	line := []string{"--oversubscribe", "--mca", "mpi_yield_when_idle", "1", "-n", strconv.Itoa(ranks), os.Args[0], "rank", method, path, mishap}
+	if os.Geteuid() == 0 {
+		line = append([]string{"--allow-run-as-root"}, line...)
+	}
+	cmd := exec.CommandContext(ctx, "mpirun", line...)
+	cmd.Cancel, cmd.WaitDelay = func() error { return cmd.Process.Signal(syscall.SIGTERM) }, 10*time.Second
+	text, err := cmd.CombinedOutput()
+	if ctx.Err() != nil {
+		t.Fatalf("the job hangs:\n%s", text)
+	}
+	if file, _ = os.ReadFile(path); err == nil {
+		run, err = sbtm.Load(path)
+	}
+	return file, run, string(text), err
+}
+
+func agree(t *testing.T, got, want *sbtm.Run) {
+	t.Helper()
+	a, b := got.Final(), want.Final()
+	if !mat.EqualApprox(a.Samples, b.Samples, 0.01) || !mat.EqualApprox(a.Covariance(), b.Covariance(), 1e-4) || !(math.Abs(a.Entropy-b.Entropy) < 1e-3) {
+		t.Errorf("%d ranks give\n%v\nand one process\n%v", got.Ranks, got, want)
+	}
+}
+
+func TestRanksAgreeWithOneProcess(t *testing.T) {
+	t.Setenv("SCOREFLOW_CACHE", "off")
+	for _, method := range []string{"exact", "Adam"} {
+		problem, settings := request(method)
+		want, err := sbtm.Solve(t.Context(), problem, &settings)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, ranks := range []int{1, 2, 4} {
+			_, got, output, err := launch(t, ranks, method, "none")
+			if err != nil || got.Ranks != ranks {
+				t.Fatalf("%s on %d ranks: %v\n%s", method, ranks, err, output)
+			}
+			agree(t, got, want)
+		}
+	}
+}
+
+func TestOneRankEndsTheJob(t *testing.T) {
+	t.Setenv("SCOREFLOW_CACHE", "off")
+	for mishap, words := range map[string]string{"error": "one rank fails", "cancel": "context canceled", "kill": "signal 9"} {
+		if _, _, output, err := launch(t, 2, "exact", mishap); err == nil || !strings.Contains(output, words) {
+			t.Errorf("%s gave %v:\n%s", mishap, err, output)
+		}
+	}
+}
+
+func TestCheckpointsResume(t *testing.T) {
+	for _, method := range []string{"exact", "Adam"} {
+		t.Setenv("SCOREFLOW_CACHE", "off")
+		unbroken, want, output, err := launch(t, 2, method, "none")
+		if err != nil {
+			t.Fatal(err, output)
+		}
+		for _, ranks := range []int{2, 4} {
+			t.Setenv("SCOREFLOW_CACHE", t.TempDir())
+			if _, _, output, err := launch(t, 2, method, "kill"); err == nil {
+				t.Fatal("the job survived:", output)
+			}
+			file, got, output, err := launch(t, ranks, method, "none")
+			if err != nil || !strings.Contains(output, "step 0;step 5;") || ranks == 2 && !bytes.Equal(file, unbroken) {
+				t.Fatalf("%s on %d ranks began anew or differs: %v\n%s", method, ranks, err, output)
+			}
+			agree(t, got, want)
+		}
+	}
+}
