@@ -6,6 +6,7 @@ import (
 	"bufio"
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -16,6 +17,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/chromedp"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
@@ -58,7 +60,9 @@ func openPage(t *testing.T, address string) page {
 	t.Cleanup(cancel)
 	ctx, cancel = chromedp.NewContext(ctx)
 	t.Cleanup(cancel)
-	if err := chromedp.Do(ctx, chromedp.Navigate(address)); err != nil {
+	// JupyterLab has no current notebook in a tab without the focus.
+	_, err := chromedp.Call(ctx, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true})
+	if err := errors.Join(err, chromedp.Do(ctx, chromedp.Navigate(address))); err != nil {
 		t.Fatal(err)
 	}
 	return page{t, ctx}
@@ -84,6 +88,7 @@ func (p page) command(name, arguments string) {
 
 const (
 	current = "jupyterapp.shell.currentWidget"
+	ready   = current + ".sessionContext.session.kernel.connectionStatus == 'connected'"
 	idle    = current + ".sessionContext.session.kernel.status == 'idle'"
 	midway  = "[..." + current + ".node.querySelectorAll('progress')].some(bar => bar.value > 0 && bar.value < 1)"
 )
@@ -117,7 +122,7 @@ func TestJupyterLab(t *testing.T) {
 	host, token := startLab(t, folder)
 	p := openPage(t, host+"/lab/tree/quickstart.ipynb?reset&token="+token)
 
-	p.await(idle)
+	p.await(ready)
 	p.command("notebook:clear-all-cell-outputs", "{}")
 	p.await("!document.querySelector('.jp-OutputArea img')")
 	p.command("notebook:run-all-cells", "{}")
@@ -126,7 +131,7 @@ func TestJupyterLab(t *testing.T) {
 	p.await("JSON.stringify(" + current + ".model.toJSON()).includes('The run agrees with the SDE')")
 
 	p.command("notebook:create-new", "{kernelName: 'gonb'}")
-	p.await(current + ".title.label == 'Untitled.ipynb' && " + idle)
+	p.await(current + ".title.label == 'Untitled.ipynb' && " + ready)
 	source, _ := json.Marshal(longSolve)
 	p.do(current + ".model.cells.get(0).sharedModel.setSource(" + string(source) + ")")
 	p.command("notebook:run-cell", "{}")

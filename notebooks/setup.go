@@ -134,7 +134,7 @@ func setUp(ctx context.Context, root string, typing bool) (*jupyter, error) {
 	return j, j.runAll(ctx,
 		[]string{"go", "build", module + "/plots", module + "/physics/..."},
 		[]string{"go", "install", kernel},
-		[]string{gonb, "--install", "--go_work=" + root, "--raw_error"})
+		[]string{gonb, "--install", "--go_work=" + root, "--raw_error", "--force_deps"}) // it would insist on gopls
 }
 
 // installOnce makes the Python environment and goimports. One that was interrupted is made anew.
