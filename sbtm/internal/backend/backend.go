@@ -12,7 +12,6 @@ import (
 	"sync"
 
 	"github.com/gomlx/go-xla/pkg/installer"
-	"github.com/gomlx/go-xla/pkg/pjrt"
 	"github.com/gomlx/gomlx/backends"
 	_ "github.com/gomlx/gomlx/backends/simplego" // registers "go"
 	"github.com/gomlx/gomlx/backends/xla"
@@ -128,9 +127,8 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 	}
 	var inner backends.Backend
 	if plugin, isXLA := strings.CutPrefix(config, "xla:"); isXLA && label == "xla:cpu" {
-		keepFreedMemory()
-		// By default the plugin poses as four devices and starts a thread for each, which crowds a smaller machine.
-		inner, err = xla.NewWithOptions(plugin, pjrt.NamedValuesMap{"cpu_device_count": int64(1)})
+		_, pinned := cpuWheels[platform]
+		inner, err = openCPU(plugin, pinned)
 	} else {
 		inner, err = backends.NewWithConfig(config)
 	}
@@ -140,9 +138,11 @@ func (m machine) open(ctx context.Context, label string) (b *Backend, err error)
 	return &Backend{Backend: inner, Label: label}, nil
 }
 
+const platform = runtime.GOOS + "/" + runtime.GOARCH
+
 // cpuConfig installs the pinned PyPI plugin on Linux. Elsewhere only GoMLX's installer has one.
 func cpuConfig(ctx context.Context) (string, error) {
-	pinned, ok := cpuWheels[runtime.GOOS+"/"+runtime.GOARCH]
+	pinned, ok := cpuWheels[platform]
 	if !ok {
 		return "xla:cpu", xla.AutoInstall()
 	}
