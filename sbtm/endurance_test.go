@@ -50,7 +50,6 @@ func TestManySolvesDoNotGrowTheProcess(t *testing.T) {
 		}
 	}
 	near(t, "growth in MiB over 200 solves", max(0, residentMiB()-early), 0, 10)
-	fmt.Fprintln(os.Stderr, residentMiB()-early)
 }
 
 // Run it with -race too.

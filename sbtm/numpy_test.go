@@ -15,9 +15,11 @@ func TestNumPyOpensARun(t *testing.T) {
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{0.5}}))
 	const script = `
 import json, sys, numpy
-run = dict(numpy.load(sys.argv[1]))
+run = numpy.load(sys.argv[1])
 header = json.loads(run["header"].item())
-print(run["format_version"], header["Backend"], run["samples"].shape, run["time"][1], "%.12f %.12f" % (run["samples"][2, 7, 1], run["entropy"][2]))`
+t, x = run["time"], run["samples"]
+dict(run) # reads every entry
+print(run["format_version"], header["Backend"], x.shape, t[1], "%.12f %.12f" % (run["samples"][2, 7, 1], run["entropy"][2]))`
 	got, err := exec.CommandContext(t.Context(), "python3", "-c", script, save(t, run)).CombinedOutput()
 	want := fmt.Sprintf("1.0 %s (3, 10, 2) 0.5 %.12f %.12f\n", run.Backend, run.Final().Samples.At(7, 1), run.Final().Entropy)
 	if err != nil || string(got) != want {
