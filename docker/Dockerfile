@@ -8,7 +8,7 @@ RUN apt-get update \
  && rm -rf /var/lib/apt/lists/*
 
 # The container runs as whoever calls it, so its home and caches are open to all.
-ENV HOME=/home/scoreflow PATH=/usr/local/go/bin:/usr/local/bin:/usr/bin:/bin \
+ENV HOME=/home/scoreflow PATH=/usr/local/go/bin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin \
     GOPATH=/home/scoreflow/go GOTOOLCHAIN=local GOFLAGS=-buildvcs=false \
     PIP_CERT=/etc/ssl/certs/ca-certificates.crt PIP_NO_CACHE_DIR=1
 RUN useradd --uid 1000 --create-home scoreflow && mkdir -m 777 /work && chmod 777 $HOME
