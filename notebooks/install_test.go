@@ -38,10 +38,12 @@ func check(t *testing.T, errs ...error) {
 }
 
 func newNewcomer(t *testing.T) newcomer {
-	base := t.TempDir()
+	base, err := os.MkdirTemp("/tmp", "newcomer") //nolint:usetesting // another user may not reach the test's own folder
+	check(t, err)
+	t.Cleanup(func() { check(t, os.RemoveAll(base)) })
 	u := newcomer{T: t, home: filepath.Join(base, "a home")}
 	tools, err := output(exec.Command("go", "env", "GOROOT"))
-	check(t, err, os.Chmod(filepath.Dir(base), 0o755), os.Chmod(base, 0o755), os.Mkdir(u.home, 0o755))
+	check(t, err, os.Chmod(base, 0o755), os.Mkdir(u.home, 0o755))
 	u.env = slices.DeleteFunc(os.Environ(), func(v string) bool { // what reaches the network stays
 		return !strings.HasPrefix(v, "GOPROXY=") && slices.ContainsFunc([]string{"GO", "XDG_", "SCOREFLOW_", "TMPDIR"}, func(p string) bool { return strings.HasPrefix(v, p) })
 	})

@@ -124,9 +124,9 @@ func TestJupyterLab(t *testing.T) {
 
 	p.await(ready)
 	p.command("notebook:clear-all-cell-outputs", "{}")
-	p.await("!document.querySelector('.jp-OutputArea img')")
+	p.await("!document.querySelector('.jp-OutputArea img, progress')")
 	p.command("notebook:run-all-cells", "{}")
-	p.await(midway)
+	p.await("document.querySelector('.jp-OutputArea progress')")
 	p.await("document.querySelector('.jp-OutputArea img').naturalWidth > 300")
 	p.await("JSON.stringify(" + current + ".model.toJSON()).includes('The run agrees with the SDE')")
 
