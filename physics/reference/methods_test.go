@@ -71,7 +71,11 @@ func TestGlobal(t *testing.T) {
 			{"moving trap", trap.Problem(), exact.Mean, []float64{exact.Covariance.At(0, 0), exact.Covariance.At(1, 1)}},
 			{"double well", well.Problem(), []float64{0}, []float64{0.8295}},
 		} {
-			run := solve(t, c.problem, sbtm.Settings{Seed: seed, Global: &score.Global{}})
+			run, err := sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Seed: seed, Global: &score.Global{}, NoCache: true})
+			if err != nil {
+				t.Fatal(err)
+			}
+			t.Log(run.Warnings) // the double well's score is rough enough for one
 			bounds, err := run.KLBound(t.Context(), 0)
 			if err != nil {
 				t.Fatal(err)
