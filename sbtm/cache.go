@@ -1,137 +1,149 @@
 package sbtm
 
 import (
-	"cmp"
-	"crypto/sha256"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
-	"regexp"
-	"strconv"
-	"time"
+	"slices"
 
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/method"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/runfile"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
 )
 
-const (
-	// cacheVariable names the cache's folder, or is "off".
-	cacheVariable = "SCOREFLOW_CACHE"
-	// limitVariable is the size in GiB above which the runs used longest ago are deleted.
-	limitVariable = "SCOREFLOW_CACHE_GIB"
-	defaultLimit  = "4"
-)
-
-// cacheFile matches the cache's own files, finished or abandoned, so that nothing else in its folder is deleted.
-var cacheFile = regexp.MustCompile(`^run-[0-9a-f]{64}(\.checkpoint)?\.npz(\.\w+\.tmp)?$`)
-
-// cacheFolder is empty if the cache is off.
-func cacheFolder() (string, error) {
-	switch folder := os.Getenv(cacheVariable); folder {
-	case "off":
-		return "", nil
-	case "":
-		base, err := os.UserCacheDir()
-		return filepath.Join(base, "scoreflow", "runs"), err
-	default:
-		return folder, nil
-	}
-}
-
 // ClearCache deletes all cached runs and checkpoints, and nothing else in their folder.
-func ClearCache() error {
-	folder, err := cacheFolder()
-	if err != nil || folder == "" {
-		return err
+func ClearCache() error { return runfile.ClearCache() }
+
+// complete returns the job's run from the cache, or computes and caches it.
+func (j job) complete(ctx context.Context) (run *Run, err error) {
+	var entry, resumable runfile.Entry
+	if !j.settings.NoCache {
+		entry = runfile.NewEntry(j.describe)
 	}
-	return store.Trim(folder, cacheFile, -1, "")
-}
-
-func cacheWarning(cause error) string {
-	return fmt.Sprintf("the run was not cached: %v; set %s to a writable folder with room, or to off, or set Settings.NoCache", cause, cacheVariable)
-}
-
-// cacheEntry is where a job's run is kept. The zero value is a cache that is switched off.
-type cacheEntry struct {
-	path string
-	err  error // why there is no path, if there should be one
-}
-
-// cacheEntry names the file by a hash of all that the result depends on.
-func (j job) cacheEntry() cacheEntry {
-	folder, err := cacheFolder()
-	switch {
-	case j.settings.NoCache || folder == "":
-		return cacheEntry{}
-	case err != nil:
-		return cacheEntry{err: err}
+	if file := entry.Load(shapeOf); !cluster.Any(j.group, file == nil || ctx.Err() != nil) {
+		run = j.adopt(file)
+		return run, j.report(Progress{Time: j.problem.T, Steps: run.Steps, Cached: true}, fault.Join(run.Warnings, run.WarningKinds))
 	}
+	if j.plan.Traits().Checkpoints {
+		resumable = entry
+	}
+	checkpointer := resumable.Checkpointer(j.group, j.settings.Checkpoints)
+	if run, err = j.run(ctx, checkpointer); run == nil {
+		return nil, err
+	}
+	remember(run)
+	failure := checkpointer.Err
+	if err == nil && j.group.Rank() == 0 {
+		if failure = entry.Save(run.write); failure == nil {
+			checkpointer.Discard()
+		}
+	}
+	if failure != nil {
+		warning := runfile.CacheWarning(failure)
+		run.Warnings, run.WarningKinds = append(run.Warnings, warning.Text), append(run.WarningKinds, warning.Kind)
+	}
+	return run, err
+}
+
+// describe writes all that the job's result depends on.
+func (j job) describe(w io.Writer) error {
 	settings, err := json.Marshal(j.settings)
 	if err != nil {
-		return cacheEntry{err: err}
+		return err
 	}
-	hash, p := sha256.New(), j.problem
-	fmt.Fprintln(hash, j.dynamics, j.model, p.System.Bodies, string(settings), j.backend.Description())
-	fmt.Fprintln(hash, p.T0, p.T, j.origin.source.Spec(), j.widened)
+	p := j.problem
+	fmt.Fprintln(w, j.dynamics, j.basis, p.System.Bodies, string(settings), j.backend.Description())
+	fmt.Fprintln(w, p.T0, p.T, j.origin.Source.Spec(), j.widened, computing())
 	if j.base != nil {
-		if err := j.base.write(hash); err != nil {
-			return cacheEntry{err: err}
+		if err := j.base.write(w); err != nil {
+			return err
 		}
 	} else if _, formula := p.Start.law.(law.Formula); !formula { // only its draws tell what it is
 		x, err := j.first()
 		if err != nil {
-			return cacheEntry{err: err}
+			return err
 		}
-		fmt.Fprintln(hash, x.RawMatrix().Data, p.Start.law.LogDensity(x))
+		fmt.Fprintln(w, x.RawMatrix().Data, p.Start.law.LogDensity(x))
 	}
-	listing, whole := j.equation.Listing(j.backend.Backend, j.settings.neural(j.model))
+	var own func(t, x *graph.Node) *graph.Node
+	if j.ownNetwork() {
+		own = j.network.OwnScore()
+	}
+	listing, whole := j.equation().Listing(j.backend.Backend, own)
 	if !whole {
-		return cacheEntry{err: errors.New("a graph with a loop, a branch or a sort cannot be told from another")}
+		return errors.New("a graph with a loop, a branch or a sort cannot be told from another")
 	}
-	fmt.Fprintln(hash, listing)
-	fmt.Fprintln(hash, computing())
-	return cacheEntry{path: filepath.Join(folder, fmt.Sprintf("run-%x.npz", hash.Sum(nil)))}
+	_, err = io.WriteString(w, listing)
+	return err
 }
 
-// load returns the cached run, or nil. A damaged file is a miss, and is then written anew.
-func (e cacheEntry) load(j job) *Run {
-	if e.path == "" {
-		return nil
-	}
-	run, err := Load(e.path)
-	if err != nil {
-		return nil
-	}
-	_ = os.Chtimes(e.path, time.Time{}, time.Now()) // a read-only cache still serves
-	run.system, run.network, run.Settings.Network = &j.problem.System, j.settings.neural(j.model), j.settings.Network
-	run.origin = j.origin
+// adopt returns the run in a file of the cache, with all that a file does not hold.
+func (j job) adopt(file *runfile.File) *Run {
+	run := runOf(file)
+	run.system, run.network, run.Settings.Network, run.origin = &j.problem.System, j.network, j.settings.Network, j.origin
 	run.label(j.problem.System)
+	remember(run)
 	return run
 }
 
-func (e cacheEntry) save(run *Run) error {
-	if e.path == "" {
-		return e.err
+// run takes all the steps, from the last checkpoint if there is one. With an error it returns the run so far, if it began.
+func (j job) run(ctx context.Context, checkpointer *runfile.Checkpointer) (*Run, error) {
+	s, err := j.start(ctx, checkpointer.Load(shapeOf))
+	if err != nil {
+		return nil, err
 	}
-	return writeToCache(e.path, run.write)
+	defer s.release()
+	for err == nil && !s.Done() {
+		err = s.Step(ctx)
+		interrupted := errors.Is(err, context.Canceled) || errors.Is(err, context.DeadlineExceeded)
+		if !s.Done() && (err == nil || interrupted && !j.plan.Traits().Memory) {
+			checkpointer.Offer(interrupted, s.checkpoint)
+		}
+		s.notices = nil
+		if checkpointer.Err != nil {
+			s.notices = []fault.Warning{runfile.CacheWarning(checkpointer.Err)}
+		}
+	}
+	return s.Run(), err
 }
 
-// writeToCache writes a file, and then makes the cache fit its limit. That file always stays.
-func writeToCache(path string, write func(io.Writer) error) error {
-	text := cmp.Or(os.Getenv(limitVariable), defaultLimit)
-	limit, err := strconv.ParseFloat(text, 64)
-	if err != nil || !(limit >= 0) {
-		return fmt.Errorf("%s is %q, where it needs a number such as 4 or 0.5", limitVariable, text)
+// savedSolver is what a solver carries from step to step, beyond its run so far.
+type savedSolver struct {
+	Snapshots, Stops int // those taken, and those to come
+	Health           diagnose.Health
+	Integrator       integrate.Saved
+	Method           []byte
+}
+
+func (s *Solver) checkpoint() (c runfile.Checkpoint, err error) {
+	saved := savedSolver{Snapshots: len(s.snapshots), Stops: len(s.stops), Health: s.health, Integrator: s.integrator.Save()}
+	if saved.Method, err = s.method.Save(); err != nil {
+		return c, err
 	}
-	folder := filepath.Dir(path)
-	if err := os.MkdirAll(folder, 0o755); err != nil {
+	if c.File, err = s.Run().file(); err != nil {
+		return c, err
+	}
+	c.State, err = store.Encode(saved)
+	return c, err
+}
+
+// restore moves a new solver on to a checkpoint.
+func (s *Solver) restore(c *runfile.Checkpoint) error {
+	saved, err := store.Decode[savedSolver](c.State)
+	if err != nil {
 		return err
 	}
-	if err := store.WriteAtomically(path, write); err != nil {
-		return err
-	}
-	return store.Trim(folder, cacheFile, limit*(1<<30), filepath.Base(path))
+	s.snapshots, s.fingerprints = slices.Clip(c.Snapshots[:saved.Snapshots]), slices.Clip(c.Fingerprints[:saved.Snapshots])
+	s.stops, s.health = s.stops[len(s.stops)-saved.Stops:], saved.Health
+	s.integrator = integrate.Restore(saved.Integrator, s.flow.Store, s.method.Stepper(), s.settings.Tolerance, s.problem.T)
+	return s.method.Restore(saved.Method, method.Result{History: c.Fits, Updates: c.Updates, Training: c.Training})
 }

@@ -1,14 +1,22 @@
 package sbtm
 
 import (
+	"cmp"
 	"context"
+	"fmt"
 	"math"
+	"math/rand/v2"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/memory"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 )
 
 // LogDensity returns log ρ at any time of the run, for each row of points. It follows each point backwards
@@ -20,13 +28,13 @@ func (r *Run) LogDensity(ctx context.Context, t float64, points mat.Matrix) (val
 	if t, err = r.within(t); err != nil {
 		return nil, err
 	}
-	err = r.withPoints(ctx, points, func(engine *flow.Engine, x *mat.Dense) (err error) {
-		if !law.Known(r.origin.source) {
-			return errNoDensity
+	err = r.withPoints(ctx, points, func(recorded flow.Recorded, x *mat.Dense) (err error) {
+		if !law.Known(r.origin.Source) {
+			return law.ErrNoDensity
 		}
-		values, err = engine.LogDensity(ctx, r.history, t, x, r.origin.folded.LogDensity, -r.nearest(t).Entropy)
+		values, err = recorded.LogDensity(ctx, t, x, r.origin.Folded.LogDensity, -r.nearest(t).Entropy)
 		for i := range values {
-			if r.beyondWall(x.RawRowView(i)) {
+			if !space.Contains(recorded.Space, x.RawRowView(i)) {
 				values[i] = math.Inf(-1)
 			}
 		}
@@ -55,9 +63,140 @@ func (r *Run) Current(ctx context.Context, t float64, points mat.Matrix) (*mat.D
 		return nil, err
 	}
 	for i, rho := range density {
-		if floats.Scale(rho, current.RawRowView(i)); rho == 0 { // whatever the velocity
+		floats.Scale(rho, current.RawRowView(i))
+		if rho == 0 { // whatever the velocity
 			clear(current.RawRowView(i))
 		}
 	}
 	return current, nil
+}
+
+// Bound is a bound on the KL divergence at one time, with the standard error of its estimate.
+type Bound struct{ Time, Value, StandardError float64 }
+
+// boundTolerance is tighter than a solve's, since G takes two more derivatives of the velocity than the positions do.
+const boundTolerance = 1e-4
+
+// KLBound certifies the run without knowing the true solution ρ*. At the time of each snapshot it gives
+//
+//	KL(ρ ‖ ρ*) ≤ ½ ∫ E[(s − G)ᵀD(s − G)] dt,
+//
+// where ρ is the density that the run's score s transports, and G = ∇log ρ is carried along each path.
+// The mean is over so many new paths, or 1000 for zero, since the fit has seen the run's own.
+// The bound only grows, so it says little about a long run. If a path is lost, the bounds so far come with the error.
+func (r *Run) KLBound(ctx context.Context, paths int) (bounds []Bound, err error) {
+	const defaultPaths = 1000
+	paths = cmp.Or(paths, defaultPaths)
+	if paths < 2 {
+		return nil, fault.Input("the bound cannot be taken on %d paths; ask for at least two, or zero for the default", paths)
+	}
+	err = r.withDraws(ctx, paths, func(recorded flow.Recorded) error {
+		switch {
+		case recorded.Means != nil:
+			return fault.Input("the bound does not hold for a mean field; compare with the SDE by Run.Check")
+		case r.origin.Abrupt():
+			return law.ErrAbrupt
+		}
+		x, scores, err := r.origin.Fresh(paths, r.Settings.Seed, law.BoundStream)
+		if err != nil {
+			return err
+		}
+		stepper, y := r.along(recorded, recorded.AugmentedField), recorded.Store.UploadAugmented(x, scores)
+		in, err := integrate.New(ctx, recorded.Store, stepper, min(r.tolerance(), boundTolerance), r.Snapshots[0].Time, r.Final().Time, y)
+		if err != nil {
+			return err
+		}
+		defer in.Free()
+		for _, s := range r.Snapshots {
+			if err := in.Reach(ctx, s.Time); err != nil {
+				return in.Stopped(err)
+			}
+			mean, deviation := stat.MeanStdDev(recorded.Store.Bounds(in.Y), nil)
+			if math.IsNaN(mean) {
+				return fmt.Errorf("the G equation is not finite by t = %.6g; the bound needs a drift with two derivatives", s.Time)
+			}
+			bounds = append(bounds, Bound{s.Time, max(mean, 0), stat.StdErr(deviation, float64(paths))}) // a step's error may take it just below zero
+		}
+		return nil
+	})
+	return bounds, err
+}
+
+// Draw returns n new samples at any time of the run: it draws them from the start, and carries them along the flow.
+// They are scrambled low-discrepancy points, independent from one seed to another. The snapshot has only Time and Samples.
+//
+// Beyond the run's own samples the score is an extrapolation, and may carry a draw far away. Such a draw is
+// replaced. If more than about one in a hundred are, that is an error.
+func (r *Run) Draw(ctx context.Context, t float64, n int, seed uint64) (fresh Snapshot, err error) {
+	now, err := r.At(t)
+	if err != nil {
+		return Snapshot{}, err
+	}
+	err = r.withDraws(ctx, n, func(recorded flow.Recorded) error {
+		drawn := n + n/100 + 2 // with spares
+		x, _, err := r.origin.Fresh(drawn, seed, law.DrawStream)
+		if err == nil {
+			x, _, err = recorded.Carry(ctx, r.plan.Traits().Rule, 1, x, r.Snapshots[0].Time, now.Time)
+		}
+		if err != nil {
+			return err
+		}
+		box, kept := flow.Reach(recorded.Space, now.Samples), 0
+		for i := range drawn {
+			if box.Holds(x.RawRowView(i)) {
+				x.SetRow(kept, x.RawRowView(i))
+				kept++
+			}
+		}
+		if kept < n {
+			return fmt.Errorf("%d of %d new draws stray far from the run's samples, so its score is poor beyond them; solve again with more Settings.Samples",
+				drawn-kept, drawn)
+		}
+		fresh = outer(flow.Bare(now.Time, mat.DenseCopyOf(x.Slice(0, n, 0, r.basis.Dim))))
+		return nil
+	})
+	return fresh, err
+}
+
+// Langevin returns n new samples at any time of the run, by 100 Metropolis-adjusted steps of dY = s dτ + √2 dW from
+// the run's own, with the score s held at time t. It needs the whole score. The snapshot has only Time and Samples.
+//
+// Its cost does not grow with t. But its samples have the density of the score, not that of the flow,
+// and they leave a long valley or a deep mode only slowly.
+func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fresh Snapshot, err error) {
+	now, err := r.At(t)
+	if err != nil {
+		return Snapshot{}, err
+	}
+	scores, err := r.Score(ctx, t, now.Samples)
+	if err != nil {
+		return Snapshot{}, err
+	}
+	err = r.withDraws(ctx, n, func(recorded flow.Recorded) error {
+		count, dim := now.Samples.Dims()
+		points, order := mat.NewDense(n, dim, nil), rand.New(rand.NewPCG(seed, law.DrawStream)).Perm(count)
+		for i := range n {
+			points.SetRow(i, now.Samples.RawRowView(order[i%count]))
+		}
+		moved, err := recorded.Langevin(ctx, now.Time, points, scores, flow.Reach(recorded.Space, now.Samples), seed)
+		if err == nil {
+			fresh = outer(flow.Bare(now.Time, moved))
+		}
+		return err
+	})
+	return fresh, err
+}
+
+// withDraws is withScore for the methods that make n points of their own.
+func (r *Run) withDraws(ctx context.Context, n int, use func(flow.Recorded) error) error {
+	return r.withScore(ctx, func(recorded flow.Recorded) error {
+		const wrongCount = "cannot draw %d samples; ask for 1 to %d"
+		switch most := memory.MostPoints(r.basis.Dim); {
+		case n < 1:
+			return fault.Input(wrongCount, n, most)
+		case n > most:
+			return fault.Limit(wrongCount, n, most)
+		}
+		return use(recorded)
+	})
 }

@@ -19,3 +19,34 @@ type CollapseError = fault.CollapseError
 // BugError is a runtime.Error in the solver or in a function that it calls, such as System.Drift or Settings.Progress.
 // Its fields are that Cause, and the Stack at which it happened. The run so far comes with it.
 type BugError = fault.BugError
+
+// WarningKind says what a warning is about. Unlike its text, it is the same in every release.
+type WarningKind = fault.WarningKind
+
+// The kinds of warning. The text of each gives the remedy.
+const (
+	// WarnSlowBackend: a faster backend could not be had.
+	WarnSlowBackend = fault.SlowBackend
+	// WarnNotCached: the run or its checkpoint could not be written.
+	WarnNotCached = fault.NotCached
+	// WarnStartReflected: a part of the start lay beyond a wall.
+	WarnStartReflected = fault.StartReflected
+	// WarnStartUnnormalised: the log-density of a Custom start does not fit its samples.
+	WarnStartUnnormalised = fault.StartUnnormalised
+	// WarnSymmetryUnused: System.Bodies is set, but the score cannot use it.
+	WarnSymmetryUnused = fault.SymmetryUnused
+	// WarnUnexamined: the run has no means to test its own accuracy.
+	WarnUnexamined = fault.Unexamined
+	// WarnFewSamples: there are too few for a nonlinear score.
+	WarnFewSamples = fault.FewSamples
+	// WarnScoreMisfit: the score is not that of the samples.
+	WarnScoreMisfit = fault.ScoreMisfit
+	// WarnEntropyLow: the entropy lies below an independent estimate.
+	WarnEntropyLow = fault.EntropyLow
+	// WarnEntropyHigh: it lies above that estimate.
+	WarnEntropyHigh = fault.EntropyHigh
+	// WarnRounding: rounding errors outweighed the ridge.
+	WarnRounding = fault.Rounding
+	// WarnUndertrained: the training of a network stopped short of its goal.
+	WarnUndertrained = fault.Undertrained
+)

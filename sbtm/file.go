@@ -1,116 +1,200 @@
 package sbtm
 
 import (
-	"cmp"
+	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"io"
-	"io/fs"
+	"math"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/runfile"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
-// formatVersion changes with the layout in docs/run-files.md, and with the features that a score.Model stands for.
-const formatVersion = 1
-
-// header is the JSON entry of a run file.
-type header struct {
-	Dynamics Dynamics
-	Names    []string
-	Text     string
-	Start    law.Spec
-	Axes     []Axis // as declared; the model has the natural ends too
-	Means    int    // the number of mean fields in each fit
-	Settings Settings
-	Model    score.Model
-	Backend  string
-	Versions map[string]string
-	Ranks    int
-	Steps    int
-	Updates  int
-	Warnings []string
-}
-
-// scalarArrays maps the arrays with a number per snapshot to their fields.
-var scalarArrays = []struct {
-	name  string
-	field func(*Snapshot) *float64
-}{
-	{"time", func(s *Snapshot) *float64 { return &s.Time }},
-	{"entropy", func(s *Snapshot) *float64 { return &s.Entropy }},
-	{"entropy_rate", func(s *Snapshot) *float64 { return &s.EntropyRate }},
-	{"entropy_rate_by_score", func(s *Snapshot) *float64 { return &s.EntropyRateByScore }},
-	{"dissipation", func(s *Snapshot) *float64 { return &s.Dissipation }},
-}
-
 // Save writes the run as an .npz archive that NumPy opens. If it fails, a file already at path is untouched.
-func (r *Run) Save(path string) error { return save(path, r.write) }
+func (r *Run) Save(path string) error { return runfile.Save(path, r.write) }
 
-func save(path string, write func(io.Writer) error) error {
-	err := store.WriteAtomically(path, write)
-	if failure, ok := errors.AsType[*fs.PathError](err); ok { // it would name the temporary file
-		return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, failure.Err)
-	}
-	if err != nil {
-		return fmt.Errorf("cannot save %s: %w", path, err)
-	}
-	return nil
+// SaveCSV writes a row for each snapshot: the time, the entropy and its rates, then each variable's mean and variance.
+// What is undefined is left empty. If it fails, a file already at path is untouched.
+func (r *Run) SaveCSV(path string) error {
+	return runfile.Save(path, func(w io.Writer) error {
+		if r == nil || !r.hasSamples(len(r.Names)) {
+			return errEdited
+		}
+		return (&runfile.File{Header: runfile.Header{Names: r.Names}, Snapshots: innerSnapshots(r.Snapshots)}).WriteCSV(w)
+	})
 }
 
-func (r *Run) write(file io.Writer) error {
-	w := npz.NewWriter(file)
-	return cmp.Or(r.writeArrays(w), w.Close())
+// hasSamples reports whether there are snapshots, each with samples of dim variables.
+func (r *Run) hasSamples(dim int) bool {
+	return len(r.Snapshots) > 0 && !slices.ContainsFunc(r.Snapshots, func(s Snapshot) bool { return s.Samples == nil || s.Samples.RawMatrix().Cols != dim })
 }
 
-func (r *Run) writeArrays(w *npz.Writer) error {
-	if r == nil || len(r.Snapshots) == 0 || len(r.Snapshots) != len(r.marks) {
-		return errEdited
-	}
-	means := 0
-	if len(r.history) > 0 {
-		means = len(r.history[0].Means)
-	}
-	text, err := json.Marshal(header{r.Dynamics, r.Names, r.Text, r.origin.source.Spec(), r.origin.axes, means, r.Settings, r.model, r.Backend, r.Versions, r.Ranks,
-		r.Steps, r.Updates, r.Warnings})
+func (r *Run) write(w io.Writer) error {
+	file, err := r.file()
 	if err != nil {
 		return err
 	}
-	count, n := len(r.Snapshots), r.Settings.Samples
-	var samples, logDensities [][]float64
-	for _, s := range r.Snapshots {
-		if s.Samples == nil || len(s.Samples.RawMatrix().Data) != n*r.model.Dim {
-			return errEdited
+	return file.Write(w)
+}
+
+// file returns what a file holds of the run.
+func (r *Run) file() (*runfile.File, error) {
+	if r == nil || !r.hasSamples(r.basis.Dim) || len(r.Snapshots) != len(r.fingerprints) ||
+		slices.ContainsFunc(r.Snapshots, func(s Snapshot) bool { return len(s.Samples.RawMatrix().Data) != r.Settings.Samples*r.basis.Dim }) {
+		return nil, errEdited
+	}
+	settings, err := json.Marshal(r.Settings)
+	header := runfile.Header{Dynamics: int(r.Dynamics), Names: r.Names, Text: r.Text, Start: r.origin.Source.Spec(), Axes: r.origin.Space.Axes(),
+		Settings: settings, Model: r.basis, Backend: r.Backend, Versions: r.Versions, Ranks: r.Ranks, Steps: r.Steps, Updates: r.Updates,
+		Warnings: r.Warnings, WarningKinds: r.WarningKinds}
+	if len(r.history) > 0 {
+		header.Means = len(r.history[0].Means)
+	}
+	return &runfile.File{Header: header, Snapshots: innerSnapshots(r.Snapshots), Fingerprints: r.fingerprints, Training: r.Training, Fits: r.history}, err
+}
+
+// Load reads a file that Save wrote. The run has its snapshots; for the rest, Attach its system.
+func Load(path string) (run *Run, err error) {
+	defer device.Catch(&err)
+	file, err := runfile.Load(path, shapeOf)
+	if err != nil {
+		return nil, err
+	}
+	run = runOf(file)
+	remember(run)
+	return run, nil
+}
+
+// shapeOf is a runfile.ShapeOf.
+func shapeOf(h runfile.Header) (runfile.Shape, bool) {
+	var s Settings
+	dynamics := Dynamics(h.Dynamics)
+	if json.Unmarshal(h.Settings, &s) != nil || dynamics < Flow || dynamics > NoiseFree {
+		return runfile.Shape{}, false
+	}
+	a := s.assemble(dynamics, h.Model)
+	if a.network != nil && !a.ownNetwork() && a.network.Validate() != nil {
+		return runfile.Shape{}, false
+	}
+	traits, model := a.plan.Traits(), a.model().Traits()
+	if a.ownNetwork() {
+		model.ThetaLength = -1
+	}
+	return runfile.Shape{Samples: s.Samples, LogDensity: !traits.Stochastic, Training: traits.Timed, Fits: traits.Scored,
+		FrameLength: model.FrameLength, ThetaLength: model.ThetaLength}, true
+}
+
+// runOf undoes Run.file. Loading has already read the file's settings and start once, so neither fails.
+func runOf(f *runfile.File) *Run {
+	run := &Run{Snapshots: outerSnapshots(f.Snapshots), Dynamics: Dynamics(f.Dynamics), Backend: f.Backend, Versions: f.Versions, Ranks: f.Ranks,
+		Steps: f.Steps, Updates: f.Updates, Training: f.Training, Warnings: f.Warnings, WarningKinds: f.WarningKinds, history: f.Fits, fingerprints: f.Fingerprints}
+	_ = json.Unmarshal(f.Settings, &run.Settings)
+	run.origin, _ = f.Origin()
+	run.assembly = run.Settings.assemble(run.Dynamics, f.Model)
+	run.label(System{Dim: f.Model.Dim, Names: f.Names, Text: f.Text})
+	return run
+}
+
+// Attach gives a loaded run its system back, which everything beyond its snapshots needs.
+// It refuses a system other than the run's own.
+func (r *Run) Attach(system System) (err error) {
+	defer device.Catch(&err)
+	if err := system.validate(); err != nil {
+		return err
+	}
+	if system.Dim != r.basis.Dim {
+		return fault.Input("the system has %d variables but the run has %d; attach the system that made the run", system.Dim, r.basis.Dim)
+	}
+	if (system.Noise != nil) != r.basis.Varying || !slices.Equal(system.space().Axes(), r.origin.Space.Axes()) {
+		return fault.Input("the system and the run differ in System.Noise or System.Axes; attach the system that made the run")
+	}
+	if len(r.fingerprints) != len(r.Snapshots) {
+		return errEdited
+	}
+	b, err := backend.Open(context.Background())
+	if err != nil {
+		return err
+	}
+	f := r.open(b, system)
+	defer f.Close()
+	found := make([]equation.Fingerprint, len(r.Snapshots))
+	for i, s := range r.Snapshots {
+		if found[i], err = f.FingerprintOf(s.Time, s.Samples); err != nil {
+			return err
 		}
-		samples, logDensities = append(samples, s.Samples.RawMatrix().Data), append(logDensities, s.logDensity)
 	}
-	w.Floats("format_version", nil, []float64{formatVersion})
-	w.Text("header", text)
-	for _, array := range scalarArrays {
-		values := make([]float64, count)
-		for i := range values {
-			values[i] = *array.field(&r.Snapshots[i])
-		}
-		w.Floats(array.name, []int{count}, values)
+	if len(r.history) > 0 && len(r.history[0].Means) != f.MeanCount || !equation.SameFingerprints(found, r.fingerprints) {
+		return fault.Input("this system's drift or diffusion differs from the run's; attach the system that made the run, with the same parameters")
 	}
-	w.Floats("samples", []int{count, n, r.model.Dim}, samples...)
-	if r.Dynamics != SDE {
-		w.Floats("log_density", []int{count, n}, logDensities...)
-	}
-	if r.Settings.Global != nil {
-		w.Floats("training", []int{len(r.Training)}, r.Training)
-	}
-	w.Floats("fingerprint", []int{count, len(r.marks[0])}, r.marks...)
-	if r.Dynamics == Flow {
-		var fits [][]float64
-		for _, fit := range r.history {
-			fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Means, fit.Deviation, fit.Frame, fit.Theta))
-		}
-		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
-	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.system = &system
 	return nil
 }
+
+// AttachNetwork gives a loaded run the Graph of the user's own network back, after Attach. The trained weights are
+// in the run; Weights only give their shapes. It refuses a network other than the run's own.
+func (r *Run) AttachNetwork(network score.Network) error {
+	if r == nil || r.Settings.Network == nil || r.Settings.Network.Form != score.Own || network.Graph == nil {
+		return fault.Input("the run or the network has no Network.Graph; for a run of a built-in score, Attach is enough")
+	}
+	settings := r.Settings
+	settings.Network = &network
+	candidate := settings.network(r.basis)
+	if err := candidate.Validate(); err != nil {
+		return err
+	}
+	candidate.Architecture = candidate.Clone()
+	if candidate.Size() != len(r.history[0].Theta) {
+		return fault.Input("the network has %d weights but the run has %d; attach the network that made the run", candidate.Size(), len(r.history[0].Theta))
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	trial, ctx := &Run{assembly: assembly{r.plan, r.basis, candidate}, system: r.system, history: r.history}, context.Background()
+	err := trial.withFlow(ctx, func(recorded flow.Recorded) error { // the ends always keep their own fits
+		for _, s := range []Snapshot{r.Snapshots[0], r.Final()} {
+			at, err := r.along(recorded, recorded.Field).Start(ctx, s.Time, recorded.Store.Upload(s.Samples, s.logDensity))
+			if err != nil {
+				return err
+			}
+			_, compression := recorded.Store.Download(at.Rate)
+			at.Free()
+			if size := floats.Norm(compression, 1) / float64(len(compression)); !(math.Abs(stat.Mean(compression, nil)+s.EntropyRate) <= 1e-6*size) {
+				return fault.Input("this network's score differs from the run's; attach the network that made the run")
+			}
+		}
+		return nil
+	})
+	if err == nil {
+		r.network = candidate
+	}
+	return err
+}
+
+// AttachStart gives a loaded run its Custom start back, which a file cannot hold. It refuses one whose density is not the run's.
+func (r *Run) AttachStart(start Start) (err error) {
+	defer device.Catch(&err)
+	if err := start.validate(r.basis.Dim); err != nil {
+		return err
+	}
+	first := r.Snapshots[0]
+	if _, own := start.law.(law.Own); !own || !floats.EqualApprox(start.law.LogDensity(first.Samples), first.logDensity, 1e-9) {
+		return fault.Input("this is not the run's Custom start; attach the one that made the run")
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.origin.Source, r.origin.Folded = start.law, start.law
+	return nil
+}
+
+var errEdited = fault.Input("Run.Snapshots is not as the solver left it; use a run from Solve, Simulate or Load, and change only copies")

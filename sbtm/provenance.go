@@ -34,7 +34,7 @@ var recent struct {
 	list []Provenance
 }
 
-// Provenances returns those of the last 64 runs that this process has solved or loaded. Package plots saves them with each figure.
+// Provenances returns the provenance of each of the last 64 runs that this process has solved or loaded. Package plots saves them with each figure.
 func Provenances() []Provenance {
 	recent.Lock()
 	defer recent.Unlock()
@@ -44,7 +44,7 @@ func Provenances() []Provenance {
 func remember(r *Run) {
 	recent.Lock()
 	defer recent.Unlock()
-	p := Provenance{r.method(), r.Text, r.Snapshots[0].Time, r.Final().Time, r.Settings, r.Backend, r.Versions, r.Ranks}
+	p := Provenance{r.methodName(), r.Text, r.Snapshots[0].Time, r.Final().Time, r.Settings, r.Backend, r.Versions, r.Ranks}
 	recent.list = append(slices.Delete(recent.list, 0, max(0, len(recent.list)+1-remembered)), p)
 }
 

@@ -3,8 +3,6 @@ package sbtm
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"math"
 	"runtime"
 	"slices"
@@ -14,9 +12,13 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
-	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 // Run is the result of Solve or Simulate. Its methods are safe for concurrent use. Treat its fields as read-only.
@@ -42,33 +44,33 @@ type Run struct {
 	Updates int
 	// Training holds, for global SBTM, the KL bound at T on the batch of each update.
 	Training []float64
-	// Warnings say what was less than ideal, and what to change.
-	Warnings []string
+	// Warnings say what was less than ideal, and what to change. WarningKinds has the kind of each.
+	Warnings     []string
+	WarningKinds []WarningKind
 
-	model   score.Model
-	origin  origin
-	history flow.History // empty but for the probability flow
-	marks   fingerprint
+	origin       law.Origin
+	history      history.History // empty but for the probability flow
+	fingerprints []equation.Fingerprint
 
-	mu      sync.Mutex
-	system  *System       // nil in a loaded run, until Attach
-	network *score.Neural // nil for the exact fit
-	engine  *flow.Engine  // made at first need
+	mu sync.Mutex
+	assembly
+	system *System    // nil in a loaded run, until Attach
+	flow   *flow.Flow // opened at first need
 }
 
-// label takes the names and text of the system, and the axes of the model.
+// label takes the names and text of the system, and the axes of the basis.
 func (r *Run) label(system System) {
-	r.Names, r.Axes, r.Text = make([]string, system.Dim), make([]Axis, system.Dim), system.Text
-	for a := range r.Names {
-		r.Names[a] = system.name(a)
-	}
-	copy(r.Axes, r.model.Axes)
+	r.Names, r.Axes, r.Text = system.names(), make([]Axis, system.Dim), system.Text
+	copy(r.Axes, r.basis.Axes)
 }
+
+// Warned reports whether the run has a warning of the kind.
+func (r *Run) Warned(kind WarningKind) bool { return r != nil && slices.Contains(r.WarningKinds, kind) }
 
 // Final returns the last snapshot.
 func (r *Run) Final() Snapshot {
 	if r == nil || len(r.Snapshots) == 0 {
-		return bare(math.NaN(), nil)
+		return outer(flow.Bare(math.NaN(), nil))
 	}
 	return r.Snapshots[len(r.Snapshots)-1]
 }
@@ -84,20 +86,18 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 		return r.Snapshots[i], nil
 	}
 	ctx, from := context.Background(), r.Snapshots[i-1]
-	err = r.withEngine(ctx, func(engine *flow.Engine) error {
-		stepper, tolerance := r.replay(engine, r.field(engine))
-		if r.Dynamics == SDE {
-			stepper = flow.NewStochasticHeun(engine, r.Settings.Seed, uint64(i))
-		}
-		march, err := engine.NewMarch(ctx, stepper, tolerance, from.Time, t, engine.Upload(from.Samples, from.logDensity))
+	err = r.withFlow(ctx, func(recorded flow.Recorded) error {
+		stepper, y := r.plan.Replay(recorded, r.Settings.Seed, uint64(i)), recorded.Store.Upload(from.Samples, from.logDensity)
+		in, err := integrate.New(ctx, recorded.Store, stepper, r.tolerance(), from.Time, t, y)
 		if err != nil {
 			return err
 		}
-		defer march.Free()
-		if err := march.Reach(ctx, t); err != nil {
-			return fmt.Errorf("stopped at t = %.6g: %w", march.Time, err)
+		defer in.Free()
+		if err := in.Reach(ctx, t); err != nil {
+			return in.Stopped(err)
 		}
-		snapshot, err = observe(engine, march.State, r.Dynamics, r.Settings, false)
+		now, err := recorded.Observe(in.State, r.plan.Traits().Reading)
+		snapshot = outer(now)
 		return err
 	})
 	return snapshot, err
@@ -106,13 +106,13 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 // within checks that t lies in the run, and moves it onto a snapshot that it misses only by rounding.
 func (r *Run) within(t float64) (float64, error) {
 	if r == nil || len(r.Snapshots) == 0 {
-		return 0, errors.New("the run is empty; get one from Solve, Simulate or Load")
+		return 0, fault.Input("the run is empty; get one from Solve, Simulate or Load")
 	}
 	if nearest := r.nearest(t).Time; math.Abs(nearest-t) <= 1e-14*math.Abs(nearest) {
 		return nearest, nil
 	}
 	if first, last := r.Snapshots[0].Time, r.Final().Time; !(t > first && t < last) {
-		return 0, fmt.Errorf("t = %g is outside the run; ask for a time from %g to %g", t, first, last)
+		return 0, fault.Input("t = %g is outside the run; ask for a time from %g to %g", t, first, last)
 	}
 	return t, nil
 }
@@ -122,49 +122,49 @@ func (r *Run) nearest(t float64) Snapshot {
 	return slices.MinFunc(r.Snapshots, func(a, b Snapshot) int { return cmp.Compare(math.Abs(a.Time-t), math.Abs(b.Time-t)) })
 }
 
-// withEngine calls use with the run's compiled graphs, which last as long as the run.
-func (r *Run) withEngine(ctx context.Context, use func(*flow.Engine) error) (err error) {
+// withFlow calls use with the run's recorded flow, whose compiled graphs last as long as the run.
+func (r *Run) withFlow(ctx context.Context, use func(flow.Recorded) error) (err error) {
 	defer device.Catch(&err)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.system == nil {
-		return errors.New("a loaded run has only its snapshots; call run.Attach(system) first")
+		return fault.Input("a loaded run has only its snapshots; call run.Attach(system) first")
 	}
-	if n := r.network; n != nil && n.Form == score.Own && n.Graph == nil {
-		return errors.New("a file does not hold the graph of your own network; call run.AttachNetwork(network) first")
+	if r.ownNetwork() && r.network.Graph == nil {
+		return fault.Input("a file does not hold the graph of your own network; call run.AttachNetwork(network) first")
 	}
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	if r.engine == nil {
+	if r.flow == nil {
 		b, err := backend.Open(ctx)
 		if err != nil {
 			return err
 		}
-		r.engine = flow.NewEngine(b, r.system.equation(r.model.Axes), r.model, r.network)
-		runtime.AddCleanup(r, (*flow.Engine).Close, r.engine)
+		r.flow = r.open(b, *r.system)
+		runtime.AddCleanup(r, (*flow.Flow).Close, r.flow)
 	}
-	return use(r.engine)
+	return use(flow.Recorded{Flow: r.flow, History: r.history})
 }
 
-var errNoScore = errors.New("this run has no score; use one from Solve, not Simulate")
+var errNoScore = fault.Input("this run has no score; use one from Solve, not Simulate")
 
-// withScore is withEngine for the methods that need a score.
-func (r *Run) withScore(ctx context.Context, use func(*flow.Engine) error) error {
+// withScore is withFlow for the methods that need a score.
+func (r *Run) withScore(ctx context.Context, use func(flow.Recorded) error) error {
 	if r == nil || len(r.history) == 0 {
 		return errNoScore
 	}
-	return r.withEngine(ctx, use)
+	return r.withFlow(ctx, use)
 }
 
 // withPoints is withScore for the methods that take the user's points.
-func (r *Run) withPoints(ctx context.Context, points mat.Matrix, use func(*flow.Engine, *mat.Dense) error) error {
-	return r.withScore(ctx, func(engine *flow.Engine) error {
+func (r *Run) withPoints(ctx context.Context, points mat.Matrix, use func(flow.Recorded, *mat.Dense) error) error {
+	return r.withScore(ctx, func(recorded flow.Recorded) error {
 		x, err := r.checkPoints(points)
 		if err != nil {
 			return err
 		}
-		return use(engine, x)
+		return use(recorded, x)
 	})
 }
 
@@ -172,37 +172,21 @@ func (r *Run) withPoints(ctx context.Context, points mat.Matrix, use func(*flow.
 func (r *Run) checkPoints(points mat.Matrix) (*mat.Dense, error) {
 	x := copyMatrix(points)
 	if x == nil {
-		return nil, errors.New("there are no points; give a matrix with a row per point")
+		return nil, fault.Input("there are no points; give a matrix with a row per point")
 	}
-	if _, columns := x.Dims(); columns != r.model.Dim {
-		return nil, fmt.Errorf("the points have %d columns but the run has %d variables; give a row per point", columns, r.model.Dim)
+	if _, columns := x.Dims(); columns != r.basis.Dim {
+		return nil, fault.Input("the points have %d columns but the run has %d variables; give a row per point", columns, r.basis.Dim)
 	}
 	if !linalg.Finite(x.RawMatrix().Data...) {
-		return nil, errors.New("the points hold NaN or infinity; give finite numbers")
+		return nil, fault.Input("the points hold NaN or infinity; give finite numbers")
 	}
 	return x, nil
 }
 
-// beyondWall reports whether a point lies outside the axes.
-func (r *Run) beyondWall(x []float64) bool {
-	for a, axis := range r.model.Axes {
-		if axis.Walled() && (x[a] < axis.Low || x[a] > axis.High) {
-			return true
-		}
-	}
-	return false
-}
+// tolerance is the run's own or, for a run of fixed steps, its method's default.
+func (r *Run) tolerance() float64 { return cmp.Or(r.Settings.Tolerance, r.plan.Traits().Tolerance) }
 
-// field is the velocity that the run's samples followed.
-func (r *Run) field(engine *flow.Engine) flow.Field {
-	if r.Dynamics == Flow {
-		return engine.Recorded(r.history)
-	}
-	return engine.Drifting(true)
-}
-
-// replay returns an adaptive stepper along field, and the run's tolerance or, for a run of fixed steps, the default.
-func (r *Run) replay(engine *flow.Engine, field flow.Field) (flow.Stepper, float64) {
-	rule, tolerance := r.Settings.defaultStepping(r.Dynamics)
-	return flow.RungeKutta{Engine: engine, Rule: tableaus[rule], Field: field, Stabilise: true}, cmp.Or(r.Settings.Tolerance, tolerance)
+// along returns an adaptive stepper along a field of the run.
+func (r *Run) along(recorded flow.Recorded, field integrate.Field) integrate.Stepper {
+	return integrate.RungeKutta{Store: recorded.Store, Rule: r.plan.Traits().Rule, Field: field, Stabilise: true}
 }

@@ -2,13 +2,16 @@ package sbtm
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"slices"
 	"time"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/memory"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/method"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
@@ -79,7 +82,7 @@ const (
 	DormandPrince                   // order 5
 )
 
-var tableaus = map[Rule]rk.Tableau{
+var tableaus = map[Rule]*rk.Tableau{
 	Euler: rk.Euler, Heun: rk.Heun, RK4: rk.RK4, BogackiShampine: rk.BogackiShampine, DormandPrince: rk.DormandPrince,
 }
 
@@ -94,15 +97,24 @@ type Progress struct {
 	// Cached is set in the only report of a run that came from the cache.
 	Cached bool
 	// Stopped is set in the last report of a run that failed.
-	Stopped  bool
-	Warnings []string
+	Stopped bool
+	// Warnings and WarningKinds are those of the run so far.
+	Warnings     []string
+	WarningKinds []WarningKind
 }
 
 const (
 	maxDim      = sampling.MaxDim
 	maxFeatures = score.MaxFeatures
-	// adamSteps is the default number of steps for Adam. Its fits lag behind the samples by more than a step control can see.
-	adamSteps = 1000
+	// usualSamples give the moments of a few variables to about 1e-3.
+	usualSamples = 10_000
+	// A Gaussian that stays one has its exact moments anyway. It gets gaussianNumbers in all, and leastPerVariable samples for each variable.
+	gaussianNumbers, leastPerVariable = 100_000, 4
+	// The ridge is ridgeSamples over the independent samples, since the noise of the sums falls with those, and at least
+	// leastRidge, which outweighs float32's rounding.
+	ridgeSamples, leastRidge = 2, 1e-5
+	// snapshotBytes is the most that the default snapshots take.
+	snapshotBytes = 512 << 20
 )
 
 func (s Settings) fixedSteps() bool { return s.Step != 0 || len(s.Steps) > 0 }
@@ -111,81 +123,107 @@ func (s Settings) validate(dynamics Dynamics) error {
 	tableau, known := tableaus[s.Rule]
 	switch {
 	case s.Samples < 0:
-		return fmt.Errorf("Settings.Samples is %d; it must be positive, or zero for the default", s.Samples)
+		return fault.Input("Settings.Samples is %d; it must be positive, or zero for the default", s.Samples)
 	case s.Checkpoints < 0:
-		return fmt.Errorf("Settings.Checkpoints is %v; it must be positive, or zero for the default", s.Checkpoints)
-	case s.Features < 0 || s.Features > maxFeatures:
-		return fmt.Errorf("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
+		return fault.Input("Settings.Checkpoints is %v; it must be positive, or zero for the default", s.Checkpoints)
+	case s.Features > maxFeatures:
+		return fault.Limit("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
+	case s.Features < 0:
+		return fault.Input("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
 	case !known && s.Rule != 0:
-		return fmt.Errorf("Settings.Rule is %d; use sbtm.Euler, Heun, RK4, BogackiShampine or DormandPrince", s.Rule)
+		return fault.Input("Settings.Rule is %d; use sbtm.Euler, Heun, RK4, BogackiShampine or DormandPrince", s.Rule)
 	case dynamics == SDE && known && s.Rule != Heun:
-		return errors.New("the SDE always takes stochastic Heun steps; leave Settings.Rule unset")
+		return fault.Input("the SDE always takes stochastic Heun steps; leave Settings.Rule unset")
 	case dynamics != SDE && known && tableau.Error == nil && !s.fixedSteps():
-		return errors.New("this Settings.Rule has no error estimate; set Settings.Step or Settings.Steps, or leave Rule unset")
+		return fault.Input("this Settings.Rule has no error estimate; set Settings.Step or Settings.Steps, or leave Rule unset")
 	case s.Step != 0 && len(s.Steps) > 0:
-		return errors.New("both Settings.Step and Settings.Steps are set; give one of them")
+		return fault.Input("both Settings.Step and Settings.Steps are set; give one of them")
 	case s.Tolerance != 0 && s.fixedSteps():
-		return errors.New("Settings.Tolerance has no effect on fixed steps; unset it, or unset Step and Steps")
+		return fault.Input("Settings.Tolerance has no effect on fixed steps; unset it, or unset Step and Steps")
 	}
 	for i, value := range []float64{s.Tolerance, s.Step, s.Ridge} {
 		if value < 0 || !linalg.Finite(value) {
-			return fmt.Errorf("Settings.%s is %g; it must be positive and finite, or zero for the default", []string{"Tolerance", "Step", "Ridge"}[i], value)
+			return fault.Input("Settings.%s is %g; it must be positive and finite, or zero for the default", []string{"Tolerance", "Step", "Ridge"}[i], value)
 		}
 	}
 	return nil
 }
 
-// withDefaults fills in the zero fields that the run will use, and clears those it will not.
-func (s Settings) withDefaults(p Problem, model score.Model, dynamics Dynamics, linear bool) Settings {
+// withSizes fills in the numbers of samples and features, and the ridge. linear says that the density stays Gaussian.
+func (s Settings) withSizes(p Problem, spec basis.Spec, dynamics Dynamics, linear bool) Settings {
 	s.Samples = cmp.Or(s.Samples, defaultSamples(p, linear && dynamics == Flow))
-	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
-	if s.Adam != nil && s.Tolerance == 0 && s.Rule == 0 {
-		if s.Rule = Euler; !s.fixedSteps() {
-			s.Step = (p.T - p.T0) / adamSteps
-		}
-	}
-	independent := float64(s.Samples)
-	if model.Odd {
-		independent /= 2
-	}
-	s.Ridge = cmp.Or(s.Ridge, max(2/independent, 1e-5))
-	if s.Features == 0 && !linear {
-		s.Features = model.DefaultFeatures(s.Samples)
-	}
 	if dynamics != Flow || s.Network != nil {
 		s.Features, s.Ridge = 0, 0
+		return s
 	}
-	rule, tolerance := s.defaultStepping(dynamics)
-	if model.Dim == 1 && s.Features > 0 && !s.TrainOnSDE { // that fit is good enough for the steps' chatter to show in the density
-		tolerance /= 20
+	independent := float64(s.Samples)
+	if spec.Odd {
+		independent /= 2
 	}
-	s.Rule = cmp.Or(s.Rule, rule)
-	if !s.fixedSteps() {
-		s.Tolerance = cmp.Or(s.Tolerance, tolerance)
+	s.Ridge = cmp.Or(s.Ridge, max(ridgeSamples/independent, leastRidge))
+	if s.Features == 0 && !linear {
+		s.Features = spec.DefaultFeatures(s.Samples)
 	}
 	return s
 }
 
-// defaultSamples returns fewer if they are to have their exact moments anyway, in many variables.
-func defaultSamples(p Problem, exact bool) int {
+func defaultSamples(p Problem, gaussian bool) int {
 	if given, ok := p.Start.law.(law.Samples); ok {
 		return given.Rows.RawMatrix().Rows
 	}
-	if dim := p.System.Dim; exact {
-		return min(10_000, max(4*dim, 100_000/dim))
+	if dim := p.System.Dim; gaussian {
+		return min(usualSamples, max(leastPerVariable*dim, gaussianNumbers/dim))
 	}
-	return 10_000
+	return usualSamples
 }
 
-// defaultStepping returns an adaptive rule and tolerance that suit the dynamics and the score.
-func (s Settings) defaultStepping(dynamics Dynamics) (rule Rule, tolerance float64) {
-	switch {
-	case dynamics == SDE:
-		return Heun, 3e-3
-	case dynamics == NoiseFree:
-		return DormandPrince, 1e-4
-	case s.Features == 0 && !s.trained() && !s.TrainOnSDE:
-		return DormandPrince, 1e-5
+// withSteps fills in the steps that suit a method.
+func (s Settings) withSteps(p Problem, traits method.Traits) Settings {
+	s.Times, s.Steps = slices.Clone(s.Times), slices.Clone(s.Steps)
+	if traits.FixedSteps > 0 && s.Tolerance == 0 && s.Rule == 0 {
+		s.Rule = Euler
+		if !s.fixedSteps() {
+			s.Step = (p.T - p.T0) / float64(traits.FixedSteps)
+		}
 	}
-	return BogackiShampine, 2e-3
+	for rule, tableau := range tableaus {
+		if s.Rule == 0 && tableau == traits.Rule {
+			s.Rule = rule
+		}
+	}
+	if !s.fixedSteps() {
+		s.Tolerance = cmp.Or(s.Tolerance, traits.Tolerance)
+	}
+	return s
+}
+
+// stops returns the times after T0 at which a step must end.
+func (s Settings) stops(p Problem) ([]integrate.Stop, error) {
+	schedule := integrate.Schedule{T0: p.T0, T: p.T, Step: s.Step, Steps: s.Steps, Times: s.Times}
+	for _, schedule.Intervals = range []int{100, 50, 20, 10, 5, 2, 1} {
+		if memory.States(schedule.Intervals+1, s.Samples, p.System.Dim) <= snapshotBytes {
+			break
+		}
+	}
+	return schedule.Stops()
+}
+
+// extended returns a run's settings with the changes that its extension asks for.
+func (s Settings) extended(changes *Settings, dynamics Dynamics) (Settings, error) {
+	var c Settings
+	if changes != nil {
+		c = *changes
+	}
+	switch {
+	case c.Samples != 0 && c.Samples != s.Samples || c.Seed != 0 && c.Seed != s.Seed || c.Features != 0 && c.Features != s.Features ||
+		c.Ridge != 0 && c.Ridge != s.Ridge || c.Adam != nil || c.Global != nil || c.Network != nil || c.TrainOnSDE:
+		return s, fault.Input("an extension keeps the run's samples and method; give only Times, the steps, Progress, NoCache or Checkpoints")
+	case c.fixedSteps() || c.Tolerance != 0:
+		s.Step, s.Steps, s.Tolerance = c.Step, slices.Clone(c.Steps), c.Tolerance
+	}
+	if c.Rule != 0 {
+		s.Rule = c.Rule
+	}
+	s.Times, s.Progress, s.NoCache, s.Checkpoints = slices.Clone(c.Times), c.Progress, c.NoCache, c.Checkpoints
+	return s, s.validate(dynamics)
 }

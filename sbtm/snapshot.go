@@ -2,12 +2,10 @@ package sbtm
 
 import (
 	"math"
-	"slices"
 
-	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
-	"gonum.org/v1/gonum/stat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
@@ -31,10 +29,29 @@ type Snapshot struct {
 	logDensity []float64 // at each sample; nil for the SDE
 }
 
-// bare returns a snapshot with nothing but samples.
-func bare(t float64, samples *mat.Dense) Snapshot {
-	nan := math.NaN()
-	return Snapshot{Time: t, Entropy: nan, EntropyRate: nan, EntropyRateByScore: nan, Dissipation: nan, Samples: samples}
+// outer and inner convert between a Snapshot and the solver's own.
+func outer(s flow.Snapshot) Snapshot {
+	return Snapshot{Time: s.Time, Entropy: s.Entropy, EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
+		Samples: s.Samples, logDensity: s.LogDensity}
+}
+
+func (s Snapshot) inner() flow.Snapshot {
+	return flow.Snapshot{Time: s.Time, Entropy: s.Entropy, EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
+		Samples: s.Samples, LogDensity: s.logDensity}
+}
+
+func outerSnapshots(list []flow.Snapshot) (snapshots []Snapshot) {
+	for _, s := range list {
+		snapshots = append(snapshots, outer(s))
+	}
+	return snapshots
+}
+
+func innerSnapshots(snapshots []Snapshot) (list []flow.Snapshot) {
+	for _, s := range snapshots {
+		list = append(list, s.inner())
+	}
+	return list
 }
 
 // EntropyFlow is the rate at which entropy flows to the medium: Dissipation − EntropyRate.
@@ -72,29 +89,14 @@ func (s Snapshot) Expect(f func(x []float64) float64) float64 {
 	return total / float64(n)
 }
 
-// observe copies a state to the host. If mirrored, it stands for itself and its mirror image.
-func observe(engine *flow.Engine, state flow.State, dynamics Dynamics, settings Settings, mirrored bool) (Snapshot, error) {
-	samples, logDensity := engine.Positions(state.Y)
-	s := bare(state.Time, samples)
-	if dynamics == SDE {
-		return s, nil
+// NeighbourEntropy estimates the entropy from the samples alone, by the distance r from each to its k-th nearest
+// neighbour (Kozachenko and Leonenko): H ≈ ψ(n) − ψ(k) + log(volume of the unit ball) + Dim·E[log r], once they are whitened.
+//
+// It suits a few variables. Take k near 20: a small k misreads the flow's evenly spread samples.
+// The result is NaN unless 0 < k < n.
+func (s Snapshot) NeighbourEntropy(k int) float64 {
+	if s.Samples == nil {
+		return math.NaN()
 	}
-	if mirrored {
-		s.Samples, logDensity = withMirrorImages(samples, 2*len(logDensity)), slices.Repeat(logDensity, 2)
-	}
-	velocity, compression := engine.Download(state.Rate)
-	s.logDensity, s.Entropy, s.EntropyRate = logDensity, -stat.Mean(logDensity, nil), -stat.Mean(compression, nil)
-	if math.IsInf(s.Entropy, 0) || !linalg.Finite(s.EntropyRate) {
-		return Snapshot{}, flow.ErrNotFinite
-	}
-	if dynamics != Flow {
-		return s, nil
-	}
-	var err error
-	s.Dissipation, err = engine.Dissipation(state, velocity)
-	if !math.IsNaN(s.Dissipation) || !learnsFlux(settings, engine.Model.Bodies) {
-		score, _ := engine.Download(state.Score)
-		s.EntropyRateByScore = -floats.Dot(score.RawMatrix().Data, velocity.RawMatrix().Data) / float64(len(compression))
-	}
-	return s, err
+	return diagnose.NeighbourEntropy(s.Samples, k, linalg.Indices(s.Samples.RawMatrix().Rows))
 }

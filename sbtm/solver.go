@@ -1,6 +1,7 @@
 package sbtm
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -9,26 +10,28 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/method"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/runfile"
 )
 
 // Solver is a run in progress, for callers who drive the steps themselves. It is not safe for concurrent use.
 type Solver struct {
 	job
-	engine    *flow.Engine
-	march     *flow.March
-	mirrored  bool // only half the samples are carried; the rest are their mirror images
-	snapshots []Snapshot
-	fits      flow.Record
-	trainer   *flow.Trainer // for Adam
-	teacher   *flow.Teacher // for TrainOnSDE
-	training  []float64     // for Global
-	marks     fingerprint
-	health    health
-	notices   []string // warnings for the progress reports alone
-	closed    *Run     // the result, once the device is released
+	flow       *flow.Flow
+	method     method.Method
+	integrator *integrate.Integrator
+	reading    flow.Reading
+
+	snapshots    []flow.Snapshot
+	fingerprints []equation.Fingerprint
+	health       diagnose.Health
+	notices      []fault.Warning // for the progress reports alone
+	closed       *Run            // the result, once the device is released
 }
 
 // Init prepares what Solve does, and fits the score at T0, or trains it globally.
@@ -43,111 +46,91 @@ func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Sol
 }
 
 // start returns a solver at the beginning, at the end of the run that the job extends, or at a checkpoint if one is given.
-func (j job) start(ctx context.Context, saved *checkpoint) (solver *Solver, err error) {
-	s := &Solver{job: j, mirrored: j.model.Odd && j.settings.Samples%2 == 0}
-	j.report(Progress{Time: j.problem.T0})
+func (j job) start(ctx context.Context, saved *runfile.Checkpoint) (solver *Solver, err error) {
+	s := &Solver{job: j, reading: j.plan.Traits().Reading}
+	s.reading.Antithetic = j.basis.Odd && j.settings.Samples%2 == 0 // so only half the samples are carried
+	if err := j.report(Progress{Time: j.problem.T0}, j.warnings); err != nil {
+		return nil, err
+	}
 	defer func() {
 		if solver == nil {
 			s.release()
-			j.report(Progress{Time: j.problem.T0, Stopped: true})
+			_ = j.report(Progress{Time: j.problem.T0, Stopped: true}, j.warnings) // the first error is the one to return
 		}
 	}()
-	y, err := s.prepare()
+	setup, err := s.prepare()
 	if err != nil {
 		return nil, err
 	}
-	stepper, err := s.stepper(ctx, y)
-	switch {
-	case err != nil:
-	case saved != nil:
-		s.restore(saved, stepper)
-	case j.base != nil:
-		err = s.takeOver(ctx, stepper, y())
-	default:
-		if s.march, err = s.engine.NewMarch(ctx, stepper, j.settings.Tolerance, j.problem.T0, j.problem.T, y()); err == nil {
-			err = s.record(true)
-		}
-	}
-	if err != nil {
+	if err := s.begin(ctx, setup, saved); err != nil {
 		return nil, fmt.Errorf("cannot start at t = %g: %w", j.problem.T0, err)
 	}
 	return s, nil
 }
 
-// prepare makes the engine, and returns a function that uploads this rank's share of the starting state.
-func (s *Solver) prepare() (y func() device.Array, err error) {
+// prepare opens the flow, tests the system's claims, and returns what the method starts from.
+func (s *Solver) prepare() (setup method.Setup, err error) {
+	setup = method.Setup{Origin: s.origin, Seed: s.settings.Seed, T0: s.problem.T0, T: s.problem.T, Rule: tableaus[s.settings.Rule], Tolerance: s.settings.Tolerance}
 	var x *mat.Dense
 	var logDensity []float64
-	if s.base != nil {
-		x, logDensity = s.inherit()
+	if base := s.base; base != nil {
+		s.snapshots, s.fingerprints = innerSnapshots(base.Snapshots), slices.Clone(base.fingerprints)
+		x, logDensity, setup.T0 = base.Final().Samples, base.Final().logDensity, base.Final().Time
+		setup.Past = method.Past{Result: method.Result{History: base.history, Updates: base.Updates}, Steps: base.Steps, Snapshots: len(base.Snapshots)}
 	} else if x, logDensity, err = s.place(); err != nil {
-		return nil, err
+		return setup, err
 	}
-	n, dim := s.settings.Samples, s.model.Dim
-	if s.mirrored {
+	n, dim := x.Dims()
+	if logDensity == nil {
+		logDensity = make([]float64, n)
+	}
+	if s.reading.Antithetic {
 		n /= 2
 	}
-	if ranks := s.group.Size(); ranks > 1 && n < flow.Marked*ranks {
-		return nil, fmt.Errorf("%d samples are too few for %d ranks; raise Settings.Samples, or use fewer ranks", s.settings.Samples, ranks)
+	if ranks := s.group.Size(); ranks > 1 && n < equation.Fingerprinted*ranks {
+		return setup, fault.Input("%d samples are too few for %d ranks; raise Settings.Samples, or use fewer ranks", s.settings.Samples, ranks)
 	}
-	s.engine = flow.NewEngine(s.backend, s.problem.System.equation(s.model.Axes), s.model, s.settings.neural(s.model))
-	first, end := s.engine.Join(s.group, n)
-	if s.base == nil { // one block, so that the checks compile nothing more; and the same on every rank
-		block := mat.DenseCopyOf(x.Slice(0, s.engine.FirstBlock(n/s.group.Size()), 0, dim))
-		err = checkClaims(s.engine, s.problem, block, s.dynamics != SDE, s.linear)
+	s.flow = s.open(s.backend, s.problem.System)
+	first, end := s.flow.Store.Join(s.group, n)
+	setup.Flow = s.flow
+	setup.Upload = func() device.Array { return s.flow.Store.Upload(x.Slice(first, end, 0, dim), logDensity[first:end]) }
+	setup.Report = func(share float64) error { return s.report(Progress{Time: s.problem.T0, Training: share}, s.warnings) }
+	if s.settings.fixedSteps() {
+		for _, stop := range s.stops {
+			setup.Grid = append(setup.Grid, stop.Time)
+		}
 	}
-	return func() device.Array { return s.engine.Upload(x.Slice(first, end, 0, dim), logDensity[first:end]) }, err
+	if s.base == nil { // one block, so that the tests compile nothing more; and the same on every rank
+		block := mat.DenseCopyOf(x.Slice(0, s.flow.Store.FirstBlock(n/s.group.Size()), 0, dim))
+		err = s.flow.Test(s.claims(s.flow), block, s.problem.T0, s.problem.T)
+	}
+	return setup, err
 }
 
-// place returns the starting samples and their log-densities, and completes the model's axes.
-func (s *Solver) place() (*mat.Dense, []float64, error) {
-	n, bodies := s.settings.Samples, s.model.Bodies
-	if size := s.model.Size(); s.model.Features > 0 && n*bodies < 2*size {
-		return nil, nil, fmt.Errorf("too few samples: %d cannot fit %d features; raise Settings.Samples to %d at the very least, or lower Settings.Features",
-			n, size, (2*size+bodies-1)/bodies)
+// begin starts the method and its integrator.
+func (s *Solver) begin(ctx context.Context, setup method.Setup, saved *runfile.Checkpoint) (err error) {
+	if s.method, err = s.plan.Start(ctx, setup); err != nil {
+		return err
 	}
-	x, err := s.first()
-	if err != nil {
-		return nil, nil, err
+	if saved != nil {
+		return s.restore(saved)
 	}
-	_, formula := s.origin.source.(law.Formula)
-	switch mirrored := s.origin.fold(x); {
-	case mirrored > 0 && !formula:
-		return nil, nil, fmt.Errorf("%.2g%% of the starting samples lie beyond a wall; mend them, or move the wall", 100*mirrored)
-	case mirrored > 0.01 && !s.widened:
-		s.warnings = append(slices.Clip(s.warnings), fmt.Sprintf("%.2g%% of the start lay beyond a wall, and was mirrored back; "+
-			"choose a start between the walls if that is not what you meant", 100*mirrored))
+	s.integrator, err = integrate.New(ctx, s.flow.Store, s.method.Stepper(), setup.Tolerance, setup.T0, setup.T, setup.Upload())
+	if err != nil || s.base != nil {
+		return err
 	}
-	logDensity := s.origin.folded.LogDensity(x)
-	if law.Known(s.origin.source) && !linalg.Finite(logDensity...) {
-		return nil, nil, errors.New("the start's log-density is NaN or infinite at one of its own samples; make the two agree")
-	}
-	s.model.Axes = s.withNaturalEnds(x)
-	return x, logDensity, checkSpread(x, bodies)
-}
-
-func (s *Solver) stepper(ctx context.Context, y func() device.Array) (_ flow.Stepper, err error) {
-	rule := flow.RungeKutta{Engine: s.engine, Rule: tableaus[s.settings.Rule], Stabilise: s.settings.Adam == nil && !s.settings.TrainOnSDE}
-	switch s.dynamics {
-	case SDE:
-		return flow.NewStochasticHeun(s.engine, s.settings.Seed, uint64(len(s.snapshots))<<40), nil
-	case NoiseFree:
-		rule.Field = s.engine.Drifting(true)
-	default:
-		rule.Field, err = s.field(ctx, y)
-	}
-	return rule, err
+	return s.record(true)
 }
 
 // Time is how far the run has come.
-func (s *Solver) Time() float64 { return s.march.Time }
+func (s *Solver) Time() float64 { return s.integrator.Time }
 
 // steps counts those of the run that is extended too.
 func (s *Solver) steps() int {
 	if s.base != nil {
-		return s.base.Steps + s.march.Steps
+		return s.base.Steps + s.integrator.Steps
 	}
-	return s.march.Steps
+	return s.integrator.Steps
 }
 
 // Done reports whether the run has reached T.
@@ -156,15 +139,15 @@ func (s *Solver) Done() bool { return len(s.stops) == 0 }
 // Step takes one Runge-Kutta step. After an error the solver still holds its last good state.
 func (s *Solver) Step(ctx context.Context) error {
 	if s.Done() || s.closed != nil {
-		return errors.New("the solver is done or closed; check Done before each Step, and Close last")
+		return fault.Input("the solver is done or closed; check Done before each Step, and Close last")
 	}
 	err := s.step(ctx)
-	s.report(Progress{Time: s.Time(), Steps: s.steps(), Stopped: err != nil, Warnings: append(s.allWarnings(), s.notices...)})
-	if err != nil && s.settings.TrainOnSDE && ctx.Err() == nil {
-		err = fmt.Errorf("%w. A flow trained on the SDE can also stray from the samples that its score knows; then unset Settings.TrainOnSDE", err)
+	if hint := s.plan.Traits().OnFailure; err != nil && hint != "" && ctx.Err() == nil {
+		err = fmt.Errorf("%w. %s", err, hint)
 	}
+	err = cmp.Or(err, s.report(Progress{Time: s.Time(), Steps: s.steps(), Stopped: err != nil}, append(s.allWarnings(), s.notices...)))
 	if err != nil {
-		return fmt.Errorf("stopped at t = %.6g: %w", s.Time(), err)
+		return s.integrator.Stopped(err)
 	}
 	return nil
 }
@@ -172,42 +155,43 @@ func (s *Solver) Step(ctx context.Context) error {
 func (s *Solver) step(ctx context.Context) (err error) {
 	defer device.Catch(&err)
 	next, before := s.stops[0], s.Time()
-	err = s.march.Step(ctx, next.time)
+	err = s.integrator.Step(ctx, next.Time)
 	if s.Time() == before {
 		return err
 	}
-	arrived := s.Time() == next.time
+	arrived := s.Time() == next.Time
 	if arrived {
 		s.stops = s.stops[1:]
 	}
-	return errors.Join(err, s.record(arrived && next.snapshot))
+	return errors.Join(err, s.record(arrived && next.Snapshot))
 }
 
-// record keeps the current fit, and on request a snapshot.
+// record tells the method of the current state, and on request takes a snapshot and examines it.
 func (s *Solver) record(snapshot bool) error {
-	if s.march.Fit != nil {
-		s.fits.Add(*s.march.Fit)
-	}
+	s.method.Accept(s.integrator.State)
 	if !snapshot {
 		return nil
 	}
-	state, release := s.engine.Gathered(s.march.State)
+	at, release := s.integrator.Gathered(s.flow.Store.Device)
 	defer release()
-	now, mark, err := s.observe(state)
-	if err == nil {
-		s.snapshots, s.marks = append(s.snapshots, now), append(s.marks, mark)
-		s.inspect(state)
+	now, fingerprint, err := s.observe(at)
+	if err != nil {
+		return err
 	}
-	return err
+	s.snapshots, s.fingerprints = append(s.snapshots, now), append(s.fingerprints, fingerprint)
+	if traits, p := s.plan.Traits(), s.problem; traits.Scored && !traits.Gaussian {
+		s.health.Inspect(s.flow, s.snapshots, at, (now.Time-p.T0)/(p.T-p.T0))
+	}
+	return nil
 }
 
-func (s *Solver) observe(state flow.State) (now Snapshot, mark []float64, err error) {
+func (s *Solver) observe(at integrate.State) (now flow.Snapshot, fingerprint equation.Fingerprint, err error) {
 	defer device.Catch(&err)
-	if now, err = observe(s.engine, state, s.dynamics, s.settings, s.mirrored); err != nil {
-		return Snapshot{}, nil, err
+	if now, err = s.flow.Observe(at, s.reading); err != nil {
+		return now, nil, err
 	}
-	mark, err = markOf(s.engine, s.march.Now, now.Samples, s.march.Drifts)
-	return now, mark, err
+	fingerprint, err = s.flow.Fingerprint(at.Now, now.Samples, at.Drifts)
+	return now, fingerprint, err
 }
 
 // Run returns the run so far. Its final snapshot is the solver's current state.
@@ -215,30 +199,29 @@ func (s *Solver) Run() *Run {
 	if s.closed != nil {
 		return s.closed
 	}
-	settings := s.settings
+	settings, result := s.settings, s.method.Result()
 	settings.Progress, settings.Checkpoints = nil, 0
 	run := &Run{
-		Dynamics: s.dynamics, Settings: settings, Backend: s.backend.Label, Versions: versions(), Ranks: s.group.Size(),
-		Steps: s.steps(), Warnings: s.allWarnings(),
-		Training: slices.Clone(s.training), Updates: len(s.training), origin: s.origin, network: s.engine.Network,
-		Snapshots: slices.Clone(s.snapshots), model: s.model, history: slices.Clone(s.fits.Fits), marks: slices.Clip(s.marks), system: &s.problem.System,
+		Snapshots: outerSnapshots(s.snapshots), Dynamics: s.dynamics, Settings: settings,
+		Backend: s.backend.Label, Versions: versions(), Ranks: s.group.Size(),
+		Steps: s.steps(), Updates: result.Updates, Training: slices.Clone(result.Training),
+		assembly: s.assembly, origin: s.origin, history: result.History, fingerprints: slices.Clip(s.fingerprints), system: &s.problem.System,
 	}
+	run.Warnings, run.WarningKinds = fault.Split(s.allWarnings())
 	run.label(s.problem.System)
-	if s.trainer != nil {
-		run.Updates = s.trainer.Updates
-	}
 	if run.Final().Time != s.Time() {
-		state, release := s.engine.Gathered(s.march.State)
+		at, release := s.integrator.Gathered(s.flow.Store.Device)
 		defer release()
-		if now, mark, err := s.observe(state); err == nil { // a state past saving leaves the last snapshot as the final one
-			run.Snapshots, run.marks = append(run.Snapshots, now), append(run.marks, mark)
+		if now, fingerprint, err := s.observe(at); err == nil { // a state past saving leaves the last snapshot as the final one
+			run.Snapshots, run.fingerprints = append(run.Snapshots, outer(now)), append(run.fingerprints, fingerprint)
 		}
 	}
 	return run
 }
 
-func (s *Solver) allWarnings() []string {
-	return slices.Concat(s.warnings, s.trainingWarnings(), s.healthWarnings())
+func (s *Solver) allWarnings() []fault.Warning {
+	traits := s.plan.Traits()
+	return slices.Concat(s.warnings, s.method.Warnings(), s.health.Warnings(s.origin.Source, traits.Finer, traits.Smoother))
 }
 
 // Close releases the solver's device memory. Its runs stay usable.
@@ -248,14 +231,13 @@ func (s *Solver) Close() {
 }
 
 func (s *Solver) release() {
-	if s.march != nil {
-		s.march.Free()
+	if s.integrator != nil {
+		s.integrator.Free()
 	}
-	if s.teacher != nil {
-		s.teacher.SDE.Free()
+	if s.method != nil {
+		s.method.Free()
 	}
-	s.trainer.Free()
-	if s.engine != nil {
-		s.engine.Close()
+	if s.flow != nil {
+		s.flow.Close()
 	}
 }

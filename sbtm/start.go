@@ -1,20 +1,19 @@
 package sbtm
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
 // Start is the density at the starting time. A mistake in making one is reported when it is used.
-// On a ring it is wrapped round, and at a wall what lies beyond is mirrored back.
+// On a ring it is wrapped round, and at a wall what lies beyond is reflected back.
 type Start struct {
 	law   law.Law
 	point []float64 // instead, until the system widens it
@@ -24,10 +23,14 @@ type Start struct {
 // Normal returns independent normal variables with the given means and one standard deviation.
 func Normal(mean []float64, deviation float64) Start {
 	if variance := deviation * deviation; !(deviation > 0 && variance > 0) || math.IsInf(variance, 0) {
-		return Start{err: fmt.Errorf("the start's standard deviation is %g; it must be positive and finite", deviation)}
+		return Start{err: fault.Input("the start's standard deviation is %g; it must be positive and finite", deviation)}
 	}
-	if len(mean) == 0 || len(mean) > maxDim {
-		return Start{err: fmt.Errorf("the start's mean has %d entries; give one per variable, at most %d", len(mean), maxDim)}
+	const wrongLength = "the start's mean has %d entries; give one per variable, at most %d"
+	switch {
+	case len(mean) == 0:
+		return Start{err: fault.Input(wrongLength, len(mean), maxDim)}
+	case len(mean) > maxDim:
+		return Start{err: fault.Limit(wrongLength, len(mean), maxDim)}
 	}
 	return Gaussian(mean, mat.NewDiagDense(len(mean), slices.Repeat([]float64{deviation * deviation}, len(mean))))
 }
@@ -36,7 +39,7 @@ func Normal(mean []float64, deviation float64) Start {
 func Gaussian(mean []float64, covariance mat.Matrix) Start {
 	c := copyMatrix(covariance)
 	if c == nil {
-		return Start{err: errors.New("the start has no covariance; give a square matrix with a row per variable")}
+		return Start{err: fault.Input("the start has no covariance; give a square matrix with a row per variable")}
 	}
 	g, err := law.NewGaussian(mean, c)
 	return Start{law: g, err: err}
@@ -66,7 +69,7 @@ func build(kind string, numbers []float64, parts ...Start) Start {
 		case part.err != nil:
 			return part
 		case part.law == nil:
-			return Start{err: fmt.Errorf("a part of the %s start is a Point or is not set; use a narrow Normal", kind)}
+			return Start{err: fault.Input("a part of the %s start is a Point or is not set; use a narrow Normal", kind)}
 		}
 		spec.Parts = append(spec.Parts, part.law.Spec())
 	}
@@ -78,7 +81,7 @@ func build(kind string, numbers []float64, parts ...Start) Start {
 // that the noise gives it in the first 1e-5 of the run, directly or through the drift. The variances then err by 2D(T − T0)·1e-5.
 func Point(x ...float64) Start {
 	if len(x) == 0 || !linalg.Finite(x...) {
-		return Start{err: fmt.Errorf("the starting point is %v; give a finite number for each variable", x)}
+		return Start{err: fault.Input("the starting point is %v; give a finite number for each variable", x)}
 	}
 	return Start{point: slices.Clone(x)}
 }
@@ -88,7 +91,7 @@ func Point(x ...float64) Start {
 // logDensity must be normalised. If it is nil, the start is as from Samples.
 func Custom(dim int, sample func(random *rand.Rand) []float64, logDensity func(x []float64) float64) Start {
 	if dim < 1 || sample == nil {
-		return Start{err: errors.New("a Custom start needs at least one variable, and a sampler")}
+		return Start{err: fault.Input("a Custom start needs at least one variable, and a sampler")}
 	}
 	return Start{law: law.Own{Unknown: law.Unknown(dim), Sample: sample, Log: logDensity}}
 }
@@ -100,12 +103,12 @@ func Custom(dim int, sample func(random *rand.Rand) []float64, logDensity func(x
 func Samples(rows mat.Matrix) Start {
 	x := copyMatrix(rows)
 	if x == nil {
-		return Start{err: errors.New("the start has no samples; give a matrix with a row for each")}
+		return Start{err: fault.Input("the start has no samples; give a matrix with a row for each")}
 	}
 	n, dim := x.Dims()
 	for i := range n {
 		if !linalg.Finite(x.RawRowView(i)...) {
-			return Start{err: fmt.Errorf("row %d of the starting samples holds NaN or infinity; mend or drop it", i)}
+			return Start{err: fault.Input("row %d of the starting samples holds NaN or infinity; mend or drop it", i)}
 		}
 	}
 	return Start{law: law.Samples{Unknown: law.Unknown(dim), Rows: x}}
@@ -119,10 +122,10 @@ func (s Start) validate(dim int) error {
 	case s.law != nil:
 		count = s.law.Dim()
 	case count == 0:
-		return errors.New("Problem.Start is not set; give one, such as sbtm.Normal(mean, deviation)")
+		return fault.Input("Problem.Start is not set; give one, such as sbtm.Normal(mean, deviation)")
 	}
 	if count != dim {
-		return fmt.Errorf("the start has %d variables but System.Dim is %d; make them agree", count, dim)
+		return fault.Input("the start has %d variables but System.Dim is %d; make them agree", count, dim)
 	}
 	return nil
 }

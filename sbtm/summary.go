@@ -14,7 +14,7 @@ func (r *Run) String() string {
 	const shown = 8 // variables
 	end, mean, covariance := r.Final(), r.Final().Mean(), r.Final().Covariance()
 	var b strings.Builder
-	fmt.Fprintf(&b, "%s from t = %g to %g: %d samples, %d steps, on %s\n", r.method(), r.Snapshots[0].Time, end.Time, r.Settings.Samples, r.Steps, r.Backend)
+	fmt.Fprintf(&b, "%s from t = %g to %g: %d samples, %d steps, on %s\n", r.methodName(), r.Snapshots[0].Time, end.Time, r.Settings.Samples, r.Steps, r.Backend)
 	for a, name := range r.Names[:min(shown, len(r.Names))] {
 		deviation := math.Sqrt(covariance.At(a, a))
 		digits := 4 + int(min(12, max(0, math.Log10(math.Abs(mean[a])/deviation))))
@@ -23,7 +23,7 @@ func (r *Run) String() string {
 	if len(r.Names) > shown {
 		fmt.Fprintf(&b, "  and %d more variables\n", len(r.Names)-shown)
 	}
-	if r.Dynamics != SDE {
+	if !math.IsNaN(end.EntropyRate) {
 		fmt.Fprintf(&b, "  entropy %s, its rate %s, dissipation %s\n", number(end.Entropy), number(end.EntropyRate), number(end.Dissipation))
 	}
 	for _, warning := range r.Warnings {
@@ -35,28 +35,17 @@ func (r *Run) String() string {
 	return strings.TrimSuffix(b.String(), "\n")
 }
 
-func (r *Run) method() string {
-	name := r.Dynamics.String()
-	switch s := r.Settings; {
-	case r.Dynamics != Flow:
-	case s.Adam != nil:
-		name += " by Adam"
-	case s.Global != nil:
-		name += " by global SBTM"
-	case s.Network != nil:
-		name += " of a given score"
-	default:
-		name += " by the exact fit"
-	}
-	if r.Settings.TrainOnSDE {
-		name += " on the SDE"
-	}
-	return name
-}
-
 func number(x float64) string {
 	if math.IsNaN(x) {
 		return "undefined"
 	}
 	return fmt.Sprintf("%.4g", x)
+}
+
+// methodName also serves a Run that the user has put together.
+func (r *Run) methodName() string {
+	if r.plan == nil {
+		return r.Dynamics.String()
+	}
+	return r.plan.Traits().Name
 }

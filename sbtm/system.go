@@ -1,15 +1,19 @@
 package sbtm
 
 import (
-	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -103,40 +107,36 @@ func copyMatrix(m mat.Matrix) (copied *mat.Dense) {
 
 func (s System) validate() error {
 	switch {
-	case s.Dim < 1 || s.Dim > maxDim:
-		return fmt.Errorf("System.Dim is %d; set it to the number of variables, from 1 to %d", s.Dim, maxDim)
+	case s.Dim > maxDim:
+		return fault.Limit("System.Dim is %d; set it to the number of variables, from 1 to %d", s.Dim, maxDim)
+	case s.Dim < 1:
+		return fault.Input("System.Dim is %d; set it to the number of variables, from 1 to %d", s.Dim, maxDim)
 	case s.Drift == nil:
-		return errors.New("System.Drift is nil; give the drift as a graph function")
+		return fault.Input("System.Drift is nil; give the drift as a graph function")
 	case s.Diffusion == nil && s.Noise == nil:
-		return errors.New("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1), or give System.Noise")
+		return fault.Input("System.Diffusion is nil; give one, such as sbtm.ScalarDiffusion(1), or give System.Noise")
 	case s.Noise != nil && s.Diffusion != nil:
-		return errors.New("System.Noise is set with System.Diffusion; give only one of them")
-	case s.Noise != nil && s.Dim > flow.MaxNoiseDim:
-		return fmt.Errorf("System.Noise allows %d variables, not %d; use Diffusion if the noise does not depend on the state", flow.MaxNoiseDim, s.Dim)
+		return fault.Input("System.Noise is set with System.Diffusion; give only one of them")
+	case s.Noise != nil && s.Dim > equation.MaxNoiseDim:
+		return fault.Limit("System.Noise allows %d variables, not %d; use Diffusion if the noise does not depend on the state", equation.MaxNoiseDim, s.Dim)
 	case s.Bodies < 0 || s.Bodies > 0 && s.Dim%s.Bodies != 0:
-		return fmt.Errorf("System.Bodies is %d; it must divide the %d variables, or be zero", s.Bodies, s.Dim)
+		return fault.Input("System.Bodies is %d; it must divide the %d variables, or be zero", s.Bodies, s.Dim)
 	case s.Names != nil && len(s.Names) != s.Dim || s.Axes != nil && len(s.Axes) != s.Dim:
-		return fmt.Errorf("System has %d Names and %d Axes; give one for each of the %d variables, or none", len(s.Names), len(s.Axes), s.Dim)
-	case s.axes() != nil && s.Dim > flow.MaxNoiseDim:
-		return fmt.Errorf("System.Axes allows %d variables, not %d; use fewer", flow.MaxNoiseDim, s.Dim)
+		return fault.Input("System has %d Names and %d Axes; give one for each of the %d variables, or none", len(s.Names), len(s.Axes), s.Dim)
+	case s.space().Axes() != nil && s.Dim > equation.MaxNoiseDim:
+		return fault.Limit("System.Axes allows %d variables, not %d; use fewer", equation.MaxNoiseDim, s.Dim)
 	}
 	for a, axis := range s.Axes {
 		if !axis.Valid() || axis.Boundary == score.Natural {
-			return fmt.Errorf("the axis of %s runs from %g to %g; make it by Periodic or Reflecting, with a lower and a higher end", s.name(a), axis.Low, axis.High)
+			return fault.Input("the axis of %s runs from %g to %g; make it by Periodic or Reflecting, with a lower and a higher end", s.name(a), axis.Low, axis.High)
 		}
 	}
 	return nil
 }
 
-// axes returns nil if all are open.
-func (s System) axes() []Axis {
-	if !slices.ContainsFunc(s.Axes, func(a Axis) bool { return a != Axis{} }) {
-		return nil
-	}
-	return slices.Clone(s.Axes)
-}
+func (s System) space() space.Space { return space.New(s.Axes) }
 
-// name returns that of a variable, by default x1, x2, ….
+// name returns a variable's name, by default x1, x2, ….
 func (s System) name(a int) string {
 	if s.Names == nil {
 		return fmt.Sprint("x", a+1)
@@ -144,7 +144,56 @@ func (s System) name(a int) string {
 	return s.Names[a]
 }
 
-// equation returns the system on the given axes: its own, with any natural ends.
-func (s System) equation(axes []Axis) flow.Equation {
-	return flow.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion, Noise: s.Noise, Means: s.Means, Axes: axes}
+// names returns the names of all the variables.
+func (s System) names() []string {
+	names := make([]string, s.Dim)
+	for a := range names {
+		names[a] = s.name(a)
+	}
+	return names
+}
+
+// equation returns the system on the given axes: its own, with any natural boundaries.
+func (s System) equation(axes []Axis) equation.Equation {
+	return equation.Equation{Dim: s.Dim, Drift: s.Drift, Divergence: s.Divergence, Diffusion: s.Diffusion, Noise: s.Noise, Means: s.Means,
+		Space: space.New(axes), Names: s.names()}
+}
+
+// Problem is a system, its density at time T0, and the time T to solve to.
+type Problem struct {
+	System System
+	Start  Start
+	T0, T  float64
+}
+
+func (p Problem) validate() error {
+	if err := p.System.validate(); err != nil {
+		return err
+	}
+	if err := p.Start.validate(p.System.Dim); err != nil {
+		return err
+	}
+	if !linalg.Finite(p.T0, p.T, p.T-p.T0) || p.T <= p.T0 {
+		return fault.Input("Problem.T is %g and Problem.T0 is %g; T must be finite and later than T0", p.T, p.T0)
+	}
+	return nil
+}
+
+// basis returns the basis, less its features, that follows from the structure which system and start share.
+func (p Problem) basis() basis.Spec {
+	s := p.System
+	spec := basis.Spec{Dim: s.Dim, Bodies: 1, Varying: s.Noise != nil, Axes: s.space().Axes()}
+	gaussian, ok := p.Start.law.(*law.Gaussian)
+	if !ok || !spec.AllowsSymmetry() {
+		return spec
+	}
+	mean, covariance := gaussian.Moments()
+	spec.Odd = s.Odd && s.Means == nil && floats.Norm(mean, 1) == 0
+	if s.Bodies > 1 {
+		q := s.Dim / s.Bodies
+		if alike, _ := linalg.Exchangeable(covariance, s.Bodies); alike && slices.Equal(mean[q:], mean[:s.Dim-q]) {
+			spec.Bodies = s.Bodies
+		}
+	}
+	return spec
 }

@@ -2,15 +2,17 @@ package sbtm
 
 import (
 	"context"
-	"errors"
 	"math"
+	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/integrate/quad"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
@@ -20,7 +22,7 @@ func (r *Run) Score(ctx context.Context, t float64, points mat.Matrix) (*mat.Den
 	if err := r.wholeScore(ctx, t); err != nil {
 		return nil, err
 	}
-	return finite(r.evaluate(ctx, t, points, func(s flow.Slope) device.Array { return s.Score }))
+	return finite(r.evaluate(ctx, t, points, func(s integrate.Slope) device.Array { return s.Score }))
 }
 
 // Velocity returns v = b − D∇log ρ at any time of the run, with a row for each row of points.
@@ -29,7 +31,7 @@ func (r *Run) Velocity(ctx context.Context, t float64, points mat.Matrix) (*mat.
 	return finite(r.evaluate(ctx, t, points, velocityOf))
 }
 
-func velocityOf(s flow.Slope) device.Array { return s.Rate }
+func velocityOf(s integrate.Slope) device.Array { return s.Rate }
 
 // Potential returns U = −∫ s·dx along the straight line from the mean of the nearest snapshot, for each row of points.
 // If the score s is a gradient, that is its potential, −log ρ up to a constant, and much cheaper than LogDensity.
@@ -43,7 +45,7 @@ func (r *Run) Potential(ctx context.Context, t float64, points mat.Matrix) ([]fl
 	}
 	mean := r.nearest(t).Mean()
 	line.Apply(func(_, a int, x float64) float64 { return x - mean[a] }, line)
-	const order = 24
+	const order = 24 // exact for a polynomial score of twice that degree
 	places, weights, potential := make([]float64, order), make([]float64, order), make([]float64, line.RawMatrix().Rows)
 	quad.Legendre{}.FixedLocations(places, weights, 0, 1)
 	for k, place := range places {
@@ -61,24 +63,22 @@ func (r *Run) Potential(ctx context.Context, t float64, points mat.Matrix) ([]fl
 }
 
 // evaluate returns one part of the flow's slope.
-func (r *Run) evaluate(ctx context.Context, t float64, points mat.Matrix, part func(flow.Slope) device.Array) (values *mat.Dense, err error) {
+func (r *Run) evaluate(ctx context.Context, t float64, points mat.Matrix, part func(integrate.Slope) device.Array) (values *mat.Dense, err error) {
 	if t, err = r.within(t); err != nil {
 		return nil, err
 	}
-	if r.Dynamics == SDE {
+	if r.plan == nil || r.plan.Traits().Stochastic {
 		return nil, errNoScore
 	}
 	x, err := r.checkPoints(points)
 	if err != nil {
 		return nil, err
 	}
-	err = r.withEngine(ctx, func(engine *flow.Engine) error {
-		y := engine.Upload(x, nil)
-		defer device.Free(y)
-		slope, err := r.field(engine)(ctx, t, y)
+	err = r.withFlow(ctx, func(recorded flow.Recorded) error {
+		at, err := r.plan.Replay(recorded, 0, 0).Start(ctx, t, recorded.Store.Upload(x, nil))
 		if err == nil {
-			values, _ = engine.Download(part(slope))
-			slope.Free()
+			values, _ = recorded.Store.Download(part(at.Slope))
+			at.Free()
 		}
 		return err
 	})
@@ -87,14 +87,9 @@ func (r *Run) evaluate(ctx context.Context, t float64, points mat.Matrix, part f
 
 func finite(values *mat.Dense, err error) (*mat.Dense, error) {
 	if err == nil && !linalg.Finite(values.RawMatrix().Data...) {
-		return nil, errors.New("the drift or the score is not finite at one of the points; keep them in the drift's domain, and near the samples")
+		return nil, fault.Input("the drift or the score is not finite at one of the points; keep them in the drift's domain, and near the samples")
 	}
 	return values, err
-}
-
-// learnsFlux reports whether the method learns only Ds, which is less than the score if D is singular.
-func learnsFlux(settings Settings, bodies int) bool {
-	return settings.trained() || settings.Network == nil && bodies > 1
 }
 
 // wholeScore returns an error unless the run has every component of the score at time t.
@@ -102,15 +97,56 @@ func (r *Run) wholeScore(ctx context.Context, t float64) error {
 	if _, err := r.within(t); err != nil {
 		return err
 	}
-	return r.withScore(ctx, func(engine *flow.Engine) error {
-		diffusion, err := engine.DiffusionAtTime(t)
-		if err != nil || !learnsFlux(r.Settings, r.model.Bodies) {
+	return r.withScore(ctx, func(recorded flow.Recorded) error {
+		diffusion, err := recorded.DiffusionAtTime(t)
+		if err != nil || !r.plan.Traits().NoisyPartOnly {
 			return err
 		}
-		if diffusion.Singular || r.model.Varying && math.IsNaN(r.nearest(t).Dissipation) {
-			return errors.New("with a singular diffusion, networks and identical bodies learn only D∇log ρ; " +
+		if diffusion.Singular || r.basis.Varying && math.IsNaN(r.nearest(t).Dissipation) {
+			return fault.Input("with a singular diffusion, networks and identical bodies learn only D∇log ρ; " +
 				"use Velocity or Draw, or the exact fit with System.Bodies unset")
 		}
 		return nil
 	})
+}
+
+// Roll carries points along the flow. They start at times[0], and the result holds them at each of times,
+// which may rise or fall. If the way is cut short, the positions so far come with the error.
+func (r *Run) Roll(ctx context.Context, points mat.Matrix, times []float64) ([]*mat.Dense, error) {
+	times = slices.Clone(times)
+	for i := range times {
+		var err error
+		if times[i], err = r.within(times[i]); err != nil {
+			return nil, err
+		}
+	}
+	return r.roll(ctx, points, times, func(recorded flow.Recorded) integrate.Field { return recorded.Field })
+}
+
+// RollFrozen is Roll along the streamlines of the velocity at time t, with score and drift held as they are then.
+// Only the differences of times matter, and they may be longer than the run.
+func (r *Run) RollFrozen(ctx context.Context, t float64, points mat.Matrix, times []float64) ([]*mat.Dense, error) {
+	t, err := r.within(t)
+	if err != nil {
+		return nil, err
+	}
+	return r.roll(ctx, points, times, func(recorded flow.Recorded) integrate.Field {
+		return func(ctx context.Context, _ float64, y device.Array) (integrate.Slope, error) {
+			return recorded.Field(ctx, t, y)
+		}
+	})
+}
+
+// rollTolerance is tighter than a solve's: each path counts here, not only their statistics.
+const rollTolerance = 1e-5
+
+func (r *Run) roll(ctx context.Context, points mat.Matrix, times []float64, field func(flow.Recorded) integrate.Field) (path []*mat.Dense, err error) {
+	if len(times) == 0 || !linalg.Finite(times...) {
+		return nil, fault.Input("the times are empty or not finite; give the starting time, then the times at which you want the points")
+	}
+	err = r.withPoints(ctx, points, func(recorded flow.Recorded, x *mat.Dense) (err error) {
+		path, err = integrate.Follow(ctx, recorded.Evaluator, r.along(recorded, field(recorded)), min(r.tolerance(), rollTolerance), x, times)
+		return err
+	})
+	return path, err
 }

@@ -1,104 +1,26 @@
 package score
 
 import (
-	"fmt"
-	"math"
-	"slices"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 )
 
-// Axis is the range of one variable. The zero value is the whole line.
-type Axis struct {
-	Boundary  Boundary
-	Low, High float64
-}
+// Axis is the range of one variable: its Boundary, and its ends Low and High. The zero value is the whole line.
+type Axis = space.Axis
 
 // Boundary is what happens at the ends of an axis.
-type Boundary int
+type Boundary = space.Boundary
 
 const (
 	// Open has no ends.
-	Open Boundary = iota
+	Open = space.Open
 	// Periodic joins the ends into a ring.
-	Periodic
+	Periodic = space.Periodic
 	// Reflecting puts a wall at each end that is finite.
-	Reflecting
+	Reflecting = space.Reflecting
 	// Natural has ends that the process cannot cross by itself, since its noise dies there. The solver finds those.
-	Natural
+	Natural = space.Natural
 )
 
-var boundaryNames = []string{"open", "periodic", "reflecting", "natural"}
-
-// Walled reports whether the axis has an end that nothing crosses.
-func (a Axis) Walled() bool { return a.Boundary == Reflecting || a.Boundary == Natural }
-
-// Valid reports whether the ends suit the boundary.
-func (a Axis) Valid() bool {
-	switch a.Boundary {
-	case Open:
-		return a == Axis{}
-	case Periodic:
-		return a.Low < a.High && !math.IsInf(a.High-a.Low, 0)
-	case Reflecting, Natural:
-		return a.Low < a.High && (!math.IsInf(a.Low, 0) || !math.IsInf(a.High, 0))
-	}
-	return false
-}
-
-// Fold brings x into the axis: round the ring, or back from the walls as in a mirror.
-func (a Axis) Fold(x float64) float64 {
-	length := a.High - a.Low
-	switch {
-	case a.Boundary == Open || x >= a.Low && (x < a.High || x == a.High && a.Walled()):
-		return x
-	case a.Boundary == Periodic:
-		if x -= length * math.Floor((x-a.Low)/length); x < a.Low || x >= a.High { // by rounding
-			return a.Low
-		}
-		return x
-	case math.IsInf(a.High, 1):
-		return 2*a.Low - x
-	case math.IsInf(a.Low, -1):
-		return 2*a.High - x
-	}
-	return min(a.High, a.Low+math.Abs(math.Remainder(x-a.Low, 2*length)))
-}
-
-// Images returns the points from low to high that Fold maps to x, which must lie in the axis.
-func (a Axis) Images(x, low, high float64) (images []float64) {
-	seeds, period := []float64{x}, a.High-a.Low
-	if a.Walled() {
-		wall := a.Low
-		if math.IsInf(wall, 0) {
-			wall = a.High
-		}
-		seeds, period = append(seeds, 2*wall-x), 2*period
-	}
-	for _, seed := range seeds {
-		if a.Boundary == Open || math.IsInf(period, 0) {
-			images = append(images, seed)
-			continue
-		}
-		for turn := math.Ceil((low - seed) / period); seed+turn*period <= high; turn++ {
-			images = append(images, seed+turn*period)
-		}
-	}
-	return images
-}
-
-// MarshalText writes the boundary and both ends. JSON has no number for an infinite one.
-func (a Axis) MarshalText() ([]byte, error) {
-	if !a.Valid() {
-		return nil, fmt.Errorf("the axis %#v is not valid", a)
-	}
-	return fmt.Appendf(nil, "%s %v %v", boundaryNames[a.Boundary], a.Low, a.High), nil
-}
-
-// UnmarshalText undoes MarshalText.
-func (a *Axis) UnmarshalText(text []byte) error {
-	var name string
-	_, err := fmt.Sscan(string(text), &name, &a.Low, &a.High)
-	if a.Boundary = Boundary(slices.Index(boundaryNames, name)); err != nil || !a.Valid() {
-		return fmt.Errorf("%q is not an axis", text)
-	}
-	return nil
-}
+// MaxFeatures is the most that sbtm.Settings.Features may be.
+const MaxFeatures = basis.MaxFeatures

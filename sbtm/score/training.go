@@ -2,9 +2,26 @@ package score
 
 import (
 	"cmp"
-	"fmt"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/neural"
+)
+
+// Loss is a way to estimate the last term of the score-matching loss
+//
+//	E[sᵀDs + 2∇·(Ds)] = E[sᵀDs + 2(∇·D)·s + 2 tr(D∇s)].
+type Loss = neural.Loss
+
+const (
+	// Denoising takes [s(x + αη) − s(x − αη)]·η/2α for η ~ N(0, D), and averages the other terms over both points.
+	// It needs no derivative, and errs by O(α²). That smooths the score, which helps against overfitting.
+	// See Boffi and Vanden-Eijnden (arXiv:2206.04642), "Denoising Loss" in the appendix.
+	Denoising = neural.Denoising
+	// Sliced is Hutchinson's unbiased estimate ηᵀ(∇s)η, for η = Rξ with D = RRᵀ and random signs ξ. It takes one pass.
+	Sliced = neural.Sliced
+	// Exact computes the trace, in one pass per variable, or for Pairs per variable of a pair.
+	Exact = neural.Exact
 )
 
 // Adam is the paper's sequential method. At the start the network is fitted to the known score. At every later
@@ -53,9 +70,9 @@ const maxCount = 1_000_000
 func (a Adam) Complete() (*Adam, error) {
 	switch {
 	case a.Loss < Denoising || a.Loss > Exact:
-		return nil, fmt.Errorf("Adam.Loss is %d; use score.Denoising, Sliced or Exact", a.Loss)
+		return nil, fault.Input("Adam.Loss is %d; use score.Denoising, Sliced or Exact", a.Loss)
 	case a.NoiseScale != 0 && a.Loss != Denoising:
-		return nil, fmt.Errorf("Adam.NoiseScale has no effect on the %v loss; unset it", a.Loss)
+		return nil, fault.Input("Adam.NoiseScale has no effect on the %v loss; unset it", a.Loss)
 	}
 	a.LearningRate, a.StartTolerance = cmp.Or(a.LearningRate, 1e-3), cmp.Or(a.StartTolerance, 1e-4)
 	a.Updates, a.MaxRounds = cmp.Or(a.Updates, 25), cmp.Or(a.MaxRounds, 100)
@@ -72,14 +89,14 @@ func (g Global) Complete() (*Global, error) {
 
 func positive(name string, value float64) error {
 	if value < 0 || !linalg.Finite(value) {
-		return fmt.Errorf("%s is %g; it must be positive and finite, or zero for the default", name, value)
+		return fault.Input("%s is %g; it must be positive and finite, or zero for the default", name, value)
 	}
 	return nil
 }
 
 func counted(name string, count int) error {
 	if count < 0 || count > maxCount {
-		return fmt.Errorf("%s is %d; it must be from 1 to %d, or zero for the default", name, count, maxCount)
+		return fault.Input("%s is %d; it must be from 1 to %d, or zero for the default", name, count, maxCount)
 	}
 	return nil
 }

@@ -15,6 +15,8 @@ import (
 	"github.com/gomlx/gomlx/backends"
 	_ "github.com/gomlx/gomlx/backends/simplego" // registers "go"
 	"github.com/gomlx/gomlx/backends/xla"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 )
 
 // Backend is an open GoMLX backend. It lives as long as the process.
@@ -63,7 +65,7 @@ func (m machine) choose(ctx context.Context, request string) (*Backend, error) {
 	if request != "" {
 		b, err := m.open(ctx, request)
 		if err != nil {
-			return nil, fmt.Errorf("GOMLX_BACKEND=%s cannot be used (%w); correct it, or unset it to let the solver choose", request, err)
+			return nil, fault.Input("GOMLX_BACKEND=%s cannot be used (%w); correct it, or unset it to let the solver choose", request, err)
 		}
 		return b, nil
 	}

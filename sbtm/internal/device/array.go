@@ -75,9 +75,9 @@ func (a Array) Join() *mat.Dense {
 	return rows
 }
 
-// Pick copies the first columns of some samples to the host, a row each. The indices must rise, and the array's
+// pick copies the first columns of some samples to the host, a row each. The indices must rise, and the array's
 // first sample has the index first. The rows of samples that it does not hold are zero.
-func (a Array) Pick(indices []int, first, columns int) *mat.Dense {
+func (a Array) pick(indices []int, first, columns int) *mat.Dense {
 	values := make([]float64, len(indices)*columns)
 	row, _ := slices.BinarySearch(indices, first)
 	for b, block := range a {

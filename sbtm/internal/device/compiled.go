@@ -89,7 +89,8 @@ func (c *compiled) release() {
 		if c.users > 0 {
 			continue
 		}
-		if idle++; idle > maxIdle {
+		idle++
+		if idle > maxIdle {
 			c.Finalize()
 			library.graphs = slices.Delete(library.graphs, i, i+1)
 		}

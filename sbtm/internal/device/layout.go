@@ -32,6 +32,16 @@ func (r *Reader) Rest() *graph.Node {
 	return nil
 }
 
+// Cursor is a Reader on the host, for a vector made by Pack.
+type Cursor []float64
+
+// Next returns the following values. They share the vector's memory.
+func (c *Cursor) Next(count int) []float64 {
+	values := (*c)[:count:count]
+	*c = (*c)[count:]
+	return values
+}
+
 // Pack lays nodes end to end in one vector, so that they reach the host in one copy.
 func Pack(nodes ...*graph.Node) *graph.Node {
 	flat := make([]*graph.Node, len(nodes))
@@ -78,5 +88,22 @@ func Dot(a, b *graph.Node) *graph.Node { return graph.ReduceSum(graph.Mul(a, b),
 // SumRows maps [k, m] to [k, 1] in float64. XLA compiles and runs a matrix product faster than such a reduction.
 func SumRows(x *graph.Node) *graph.Node {
 	ones := graph.BroadcastToDims(graph.ScalarOne(x.Graph(), x.DType()), x.Shape().Dim(1), 1)
-	return graph.ConvertDType(graph.MatMul(x, ones), dtypes.Float64)
+	return Widen(graph.MatMul(x, ones))
+}
+
+// Widen converts x to float64.
+func Widen(x *graph.Node) *graph.Node { return graph.ConvertDType(x, dtypes.Float64) }
+
+// Beside concatenates fields along the last axis. XLA fuses nothing into or out of that, so the parts are computed once.
+func Beside(parts ...*graph.Node) *graph.Node { return graph.Concatenate(parts, 1) }
+
+// Plus adds two nodes, of which a nil one is zero.
+func Plus(a, b *graph.Node) *graph.Node {
+	switch {
+	case a == nil:
+		return b
+	case b == nil:
+		return a
+	}
+	return graph.Add(a, b)
 }

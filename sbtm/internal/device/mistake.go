@@ -3,17 +3,22 @@ package device
 import (
 	"errors"
 	"fmt"
+	"runtime"
+	"runtime/debug"
 	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 )
 
 // Mistake is a panic value for a fault in the user's graph. Catch strips GoMLX's wrapping from it.
-type Mistake struct{ error }
+type Mistake struct{ Err error }
 
-// Mistakef returns a Mistake with a formatted message.
-func Mistakef(format string, args ...any) Mistake { return Mistake{fmt.Errorf(format, args...)} }
+func (m Mistake) Error() string { return m.Err.Error() }
+
+func (m Mistake) Unwrap() error { return m.Err }
 
 // Catch turns a panic into *err. Defer it.
 func Catch(err *error) {
@@ -22,6 +27,7 @@ func Catch(err *error) {
 	}
 }
 
+// asError must run in the deferred call that recovered cause. Only then does the stack still show where a bug happened.
 func asError(cause any) error {
 	err, ok := cause.(error)
 	if !ok {
@@ -30,17 +36,26 @@ func asError(cause any) error {
 	if mistake, ok := errors.AsType[Mistake](err); ok {
 		return mistake
 	}
+	if bug, ok := errors.AsType[*fault.BugError](err); ok {
+		return bug
+	}
+	if failure, ok := errors.AsType[runtime.Error](err); ok {
+		return &fault.BugError{Cause: failure, Stack: string(debug.Stack())}
+	}
 	return err
 }
 
-// Blame puts a message in front of a panic's own, unless that already names the user's mistake. Defer it.
+// Blame turns a panic into a Mistake that begins with the message, unless it is one already, or a bug. Defer it.
 func Blame(message string) {
-	switch cause := recover().(type) {
-	case nil:
-	case Mistake:
-		panic(cause)
+	cause := recover()
+	if cause == nil {
+		return
+	}
+	switch err := asError(cause); err.(type) { //nolint:errorlint // asError has unwrapped it
+	case Mistake, *fault.BugError:
+		panic(err)
 	default:
-		panic(Mistakef("%s: %v", message, cause))
+		panic(Mistake{fault.Input("%s: %v", message, err)})
 	}
 }
 
@@ -56,11 +71,11 @@ func Checked(name, meaning string, call func() *graph.Node, shapes ...[]int) *gr
 	}
 	switch {
 	case node == nil:
-		panic(Mistakef("%s returned nil; it must return %s", name, meaning))
+		panic(Mistake{fault.Input("%s returned nil; it must return %s", name, meaning)})
 	case node.DType() != dtypes.Float64:
-		panic(Mistakef("%s returned %s; it must return Float64", name, node.DType()))
+		panic(Mistake{fault.Input("%s returned %s; it must return Float64", name, node.DType())})
 	case !slices.ContainsFunc(shapes, fits):
-		panic(Mistakef("%s returned shape %v; it must return %s: one of %v", name, node.Shape().Dimensions, meaning, shapes))
+		panic(Mistake{fault.Input("%s returned shape %v; it must return %s: one of %v", name, node.Shape().Dimensions, meaning, shapes)})
 	}
 	return node
 }

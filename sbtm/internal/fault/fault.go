@@ -56,3 +56,17 @@ func (e *BugError) Error() string {
 }
 
 func (e *BugError) Unwrap() error { return e.Cause }
+
+// Fatal marks a failure that no shorter step can mend.
+type Fatal struct{ Err error }
+
+func (f Fatal) Error() string { return f.Err.Error() }
+
+func (f Fatal) Unwrap() error { return f.Err }
+
+// IsFatal reports whether err is Fatal, or a bug.
+func IsFatal(err error) bool {
+	_, fatal := errors.AsType[Fatal](err)
+	_, bug := errors.AsType[*BugError](err)
+	return fatal || bug
+}

@@ -8,6 +8,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
 )
@@ -20,6 +21,8 @@ const (
 	finestTrace = 8
 	// negligible is how far log ρ may lie below its typical value for a point to be worth finer steps.
 	negligible = 30
+	// leastBatch points cost no more than one.
+	leastBatch = 256
 )
 
 // LogDensity returns log ρ at time t for each row of points, or NaN where it cannot be had.
@@ -27,15 +30,15 @@ const (
 //
 // The points go back along the run's own steps, then along halved steps, and so on. A point is done when two rounds
 // agree on it. So no point has a say in the steps of another, as it would under a shared step control.
-func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *mat.Dense, start func(*mat.Dense) []float64, typical float64) ([]float64, error) {
+func (r Recorded) LogDensity(ctx context.Context, t float64, points *mat.Dense, start func(*mat.Dense) []float64, typical float64) ([]float64, error) {
 	n, _ := points.Dims()
 	result, coarser, pending := slices.Repeat([]float64{math.NaN()}, n), slices.Repeat([]float64{math.NaN()}, n), linalg.Indices(n)
 	for parts := 1; parts <= finestTrace && len(pending) > 0; parts *= 2 {
-		batch := mat.NewDense(min(n, max(256, 1<<bits.Len(uint(len(pending))))), e.Dim, nil) // few sizes, since each is compiled
+		batch := mat.NewDense(min(n, max(leastBatch, 1<<bits.Len(uint(len(pending))))), r.Dim, nil) // few sizes, since each is compiled
 		for row := range batch.RawMatrix().Rows {
 			batch.SetRow(row, points.RawRowView(pending[row%len(pending)]))
 		}
-		origins, change, err := e.Carry(ctx, h, rk.RK4, parts, batch, t, h[0].Time)
+		origins, change, err := r.Carry(ctx, rk.RK4, parts, batch, t, r.History[0].Time)
 		if err != nil {
 			return nil, err
 		}
@@ -57,9 +60,9 @@ func (e *Engine) LogDensity(ctx context.Context, h History, t float64, points *m
 
 // Carry moves points along the recorded flow, forwards or backwards, in so many parts of each step of the history.
 // It returns where they end, and by how much log ρ has changed. A point that runs away affects no other.
-func (e *Engine) Carry(ctx context.Context, h History, rule rk.Tableau, parts int, points *mat.Dense, from, to float64) (*mat.Dense, []float64, error) {
+func (r Recorded) Carry(ctx context.Context, rule *rk.Tableau, parts int, points *mat.Dense, from, to float64) (*mat.Dense, []float64, error) {
 	var stops []float64
-	for _, fit := range h {
+	for _, fit := range r.History {
 		if min(from, to) < fit.Time && fit.Time < max(from, to) {
 			stops = append(stops, fit.Time)
 		}
@@ -67,19 +70,19 @@ func (e *Engine) Carry(ctx context.Context, h History, rule rk.Tableau, parts in
 	if to < from {
 		slices.Reverse(stops)
 	}
-	march, err := e.NewMarch(ctx, RungeKutta{Engine: e, Rule: rk.Tableau{Rows: rule.Rows}, Field: e.Recorded(h)}, 0, from, to, e.Upload(points, nil))
+	integrator, err := integrate.New(ctx, r.Store, integrate.RungeKutta{Store: r.Store, Rule: &rk.Tableau{Rows: rule.Rows}, Field: r.Field}, 0, from, to, r.Store.Upload(points, nil))
 	if err != nil {
 		return nil, nil, err
 	}
-	defer march.Free()
+	defer integrator.Free()
 	for _, stop := range append(stops, to) {
-		h := (stop - march.Time) / float64(parts)
+		h := (stop - integrator.Time) / float64(parts)
 		for left := parts - 1; left >= 0; left-- {
-			if err := march.Reach(ctx, stop-h*float64(left)); err != nil {
+			if err := integrator.Reach(ctx, stop-h*float64(left)); err != nil {
 				return nil, nil, err
 			}
 		}
 	}
-	ends, change := e.Positions(march.Y)
+	ends, change := r.Positions(integrator.Y)
 	return ends, change, nil
 }

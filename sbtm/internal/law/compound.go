@@ -1,14 +1,13 @@
 package law
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
@@ -17,7 +16,7 @@ type product []Formula
 
 func newProduct(parts []Formula) (Law, error) {
 	if len(parts) == 0 {
-		return nil, errors.New("the independent start has no parts; give a start for each variable")
+		return nil, fault.Input("the independent start has no parts; give a start for each variable")
 	}
 	return product(parts), nil
 }
@@ -89,11 +88,11 @@ type mixture struct {
 func newMixture(weights []float64, parts []Formula) (Law, error) {
 	switch {
 	case len(parts) == 0 || len(weights) != len(parts):
-		return nil, fmt.Errorf("the mixture has %d weights and %d parts; give at least one part, and a weight for each", len(weights), len(parts))
+		return nil, fault.Input("the mixture has %d weights and %d parts; give at least one part, and a weight for each", len(weights), len(parts))
 	case slices.Min(weights) <= 0 || !linalg.Finite(floats.Sum(weights)):
-		return nil, fmt.Errorf("the mixture's weights are %v; each must be positive", weights)
+		return nil, fault.Input("the mixture's weights are %v; each must be positive", weights)
 	case slices.ContainsFunc(parts, func(part Formula) bool { return part.Dim() != parts[0].Dim() }):
-		return nil, errors.New("the mixture's parts differ in their number of variables; give each all of them")
+		return nil, fault.Input("the mixture's parts differ in their number of variables; give each all of them")
 	}
 	return mixture{floats.ScaleTo(make([]float64, len(weights)), 1/floats.Sum(weights), weights), parts}, nil
 }
@@ -161,7 +160,8 @@ func (m mixture) LogDensity(x *mat.Dense) []float64 {
 
 // addLogs is log(eᵃ + eᵇ).
 func addLogs(a, b float64) float64 {
-	if a, b = max(a, b), min(a, b); math.IsInf(b, -1) {
+	a, b = max(a, b), min(a, b)
+	if math.IsInf(b, -1) {
 		return a
 	}
 	return a + math.Log1p(math.Exp(b-a))

@@ -2,8 +2,6 @@ package law
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -11,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 )
@@ -60,7 +59,7 @@ func Draw(l Law, n int, seed, stream uint64) (*mat.Dense, error) {
 		return l.Place(sampling.Uniforms(n, l.Dim(), seed, stream)), nil
 	case Samples:
 		if rows, _ := l.Rows.Dims(); n > rows {
-			return nil, fmt.Errorf("Settings.Samples is %d, but the start has only %d samples; unset it", n, rows)
+			return nil, fault.Input("Settings.Samples is %d, but the start has only %d samples; unset it", n, rows)
 		}
 		return thin(l.Rows, n, random), nil
 	case Own:
@@ -68,13 +67,13 @@ func Draw(l Law, n int, seed, stream uint64) (*mat.Dense, error) {
 		for i := range pool.RawMatrix().Rows {
 			x := l.Sample(random)
 			if len(x) != l.Dim() || !linalg.Finite(x...) {
-				return nil, fmt.Errorf("the start's sampler returned %v; it must return %d finite numbers", x, l.Dim())
+				return nil, fault.Input("the start's sampler returned %v; it must return %d finite numbers", x, l.Dim())
 			}
 			pool.SetRow(i, x)
 		}
 		return thin(pool, n, random), nil
 	}
-	return nil, errors.New("the start is not known")
+	return nil, fault.Input("the start is not known")
 }
 
 // thin keeps n rows, in their order. It cuts the pool into n cells of equal counts, and takes one from each by chance.

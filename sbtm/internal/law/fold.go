@@ -8,16 +8,17 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
-	"github.com/scoreflow-go/scoreflow/sbtm/score"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 )
 
 // maxImages limits the terms of a folded density at one point.
 const maxImages = 1000
 
-// Fold returns the law of points that are wrapped round the rings, and mirrored at the walls.
+// Fold returns the law of points that are wrapped round the rings, and reflected at the walls.
 // Only its LogDensity differs, and only inside the axes. The user's own density is taken to be folded already.
-func Fold(l Law, axes []score.Axis) (Law, error) {
+func Fold(l Law, axes []space.Axis) (Law, error) {
 	f, ok := l.(Formula)
 	if !ok {
 		return l, nil
@@ -26,8 +27,8 @@ func Fold(l Law, axes []score.Axis) (Law, error) {
 }
 
 // fold works on the smallest independent parts, since the images of several axes multiply.
-func fold(f Formula, axes []score.Axis) (_ Formula, err error) {
-	if !slices.ContainsFunc(axes, func(a score.Axis) bool { return a.Boundary == score.Periodic || a.Boundary == score.Reflecting }) {
+func fold(f Formula, axes []space.Axis) (_ Formula, err error) {
+	if !slices.ContainsFunc(axes, func(a space.Axis) bool { return a.Boundary == space.Periodic || a.Boundary == space.Reflecting }) {
 		return f, nil
 	}
 	var parts []Formula
@@ -53,14 +54,14 @@ func fold(f Formula, axes []score.Axis) (_ Formula, err error) {
 	mean, covariance := f.Moments()
 	for a, deviation := range linalg.Deviations(covariance) {
 		reach := 9 * deviation
-		if axis := axes[a]; axis.Boundary != score.Open && !math.IsInf(axis.High-axis.Low, 0) {
+		if axis := axes[a]; axis.Boundary != space.Open && !math.IsInf(axis.High-axis.Low, 0) {
 			reach = max(reach, axis.High-axis.Low) // so that every point has an image
 			images *= 2 * reach / (axis.High - axis.Low)
 		}
 		g.low, g.high = append(g.low, mean[a]-reach), append(g.high, mean[a]+reach)
 	}
 	if images > maxImages {
-		return nil, errors.New("the start is spread over very many lengths of its rings or walls; narrow it, or use sbtm.Uniform")
+		return nil, fault.Limit("the start is spread over very many lengths of its rings or walls; narrow it, or use sbtm.Uniform")
 	}
 	return g, nil
 }
@@ -68,7 +69,7 @@ func fold(f Formula, axes []score.Axis) (_ Formula, err error) {
 // folded adds up the density over a point's images between low and high.
 type folded struct {
 	Formula
-	axes      []score.Axis
+	axes      []space.Axis
 	low, high []float64
 }
 

@@ -1,14 +1,13 @@
 package law
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 )
@@ -24,18 +23,18 @@ type Gaussian struct {
 func NewGaussian(mean []float64, covariance *mat.Dense) (*Gaussian, error) {
 	switch rows, columns := covariance.Dims(); {
 	case rows != len(mean) || columns != len(mean):
-		return nil, fmt.Errorf("the start's covariance is %d×%d but its mean has %d entries; make them agree", rows, columns, len(mean))
+		return nil, fault.Input("the start's covariance is %d×%d but its mean has %d entries; make them agree", rows, columns, len(mean))
 	case rows > sampling.MaxDim:
-		return nil, fmt.Errorf("the start has %d variables, over the limit of %d; use fewer", rows, sampling.MaxDim)
+		return nil, fault.Limit("the start has %d variables, over the limit of %d; use fewer", rows, sampling.MaxDim)
 	case !linalg.Finite(mean...) || !linalg.Finite(linalg.Flat(covariance)...):
-		return nil, errors.New("the start's mean or covariance holds NaN or infinity; give finite numbers")
+		return nil, fault.Input("the start's mean or covariance holds NaN or infinity; give finite numbers")
 	case !linalg.Symmetric(covariance):
-		return nil, errors.New("the start's covariance is not symmetric; fill in both triangles alike")
+		return nil, fault.Input("the start's covariance is not symmetric; fill in both triangles alike")
 	}
 	g := &Gaussian{mean: slices.Clone(mean), covariance: mat.NewSymDense(len(mean), linalg.Flat(covariance))}
 	var err error
 	if g.root, err = linalg.NewRoot(g.covariance); err != nil || g.root.Singular {
-		return nil, errors.New("the start's covariance is not positive definite; give every direction some variance")
+		return nil, fault.Input("the start's covariance is not positive definite; give every direction some variance")
 	}
 	return g, nil
 }

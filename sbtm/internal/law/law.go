@@ -2,13 +2,12 @@
 package law
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 )
@@ -42,7 +41,7 @@ type Spec struct {
 // Build returns the law, or says what is wrong with it. A law that was not a Formula comes back as Unknown.
 func (s Spec) Build() (Law, error) {
 	if !linalg.Finite(s.Numbers...) {
-		return nil, fmt.Errorf("the %s start holds NaN or infinity; give finite numbers", s.Kind)
+		return nil, fault.Input("the %s start holds NaN or infinity; give finite numbers", s.Kind)
 	}
 	var parts []Formula
 	for _, spec := range s.Parts {
@@ -52,7 +51,7 @@ func (s Spec) Build() (Law, error) {
 		}
 		formula, ok := part.(Formula)
 		if !ok {
-			return nil, errors.New("a start from samples or from your own sampler cannot be part of another; write one sampler for the whole")
+			return nil, fault.Input("a start from samples or from your own sampler cannot be part of another; write one sampler for the whole")
 		}
 		parts = append(parts, formula)
 	}
@@ -72,7 +71,7 @@ func (s Spec) Build() (Law, error) {
 	case count == 2:
 		return newScalar(s)
 	}
-	return nil, fmt.Errorf("there is no start %q with %d numbers", s.Kind, len(s.Numbers))
+	return nil, fault.Input("there is no start %q with %d numbers", s.Kind, len(s.Numbers))
 }
 
 // Unknown is a density in so many variables, of which nothing else is known.

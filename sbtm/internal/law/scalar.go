@@ -1,12 +1,12 @@
 package law
 
 import (
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat/distuv"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
@@ -30,28 +30,31 @@ func newScalar(spec Spec) (Law, error) {
 	var needs string
 	switch spec.Kind {
 	case "uniform":
-		if s.distribution, s.low, s.edges = (distuv.Uniform{Min: first, Max: second}), first, spec.Numbers; !(first < second) {
+		s.distribution, s.low, s.edges = distuv.Uniform{Min: first, Max: second}, first, spec.Numbers
+		if !(first < second) {
 			needs = "a lower and a higher end"
 		}
 	case "gamma":
-		if s.distribution = (distuv.Gamma{Alpha: first, Beta: 1 / second}); !(first > 0 && second > 0) {
+		s.distribution = distuv.Gamma{Alpha: first, Beta: 1 / second}
+		if !(first > 0 && second > 0) {
 			needs = "a positive shape and scale"
 		}
 		if first <= 2 {
 			s.edges = []float64{0}
 		}
 	case "log-normal":
-		if s.distribution = (distuv.LogNormal{Mu: first, Sigma: second}); !(second > 0) {
+		s.distribution = distuv.LogNormal{Mu: first, Sigma: second}
+		if !(second > 0) {
 			needs = "a positive deviation"
 		}
 	default:
-		return nil, fmt.Errorf("there is no start %q", spec.Kind)
+		return nil, fault.Input("there is no start %q", spec.Kind)
 	}
 	if needs == "" && (!linalg.Finite(s.Variance()) || s.Variance() == 0) {
 		needs = "a variance that float64 can hold"
 	}
 	if needs != "" {
-		return nil, fmt.Errorf("the %s start has the parameters %g and %g; it needs %s", spec.Kind, first, second, needs)
+		return nil, fault.Input("the %s start has the parameters %g and %g; it needs %s", spec.Kind, first, second, needs)
 	}
 	return s, nil
 }
@@ -73,7 +76,8 @@ func (s scalar) Place(u *mat.Dense) *mat.Dense {
 func (s scalar) LogDensity(x *mat.Dense) []float64 {
 	values := mat.Col(nil, 0, x)
 	for i, value := range values {
-		if values[i] = s.LogProb(value); value <= s.low && math.IsNaN(values[i]) {
+		values[i] = s.LogProb(value)
+		if value <= s.low && math.IsNaN(values[i]) {
 			values[i] = math.Inf(-1)
 		}
 	}

@@ -19,18 +19,18 @@ const MaxSlopes = 7
 
 var (
 	// Euler is of order 1.
-	Euler = Tableau{Rows: [][]float64{{1}}}
+	Euler = &Tableau{Rows: [][]float64{{1}}}
 	// Heun is the explicit trapezoidal rule, of order 2.
-	Heun = Tableau{Rows: [][]float64{{1}, {0.5, 0.5}}}
-	// BogackiShampine is of order 3, with an embedded rule of order 2. A fitted flow's steps are mostly set by
-	// stability, of which this rule buys more per slope than those of higher order.
-	BogackiShampine = Tableau{
+	Heun = &Tableau{Rows: [][]float64{{1}, {0.5, 0.5}}}
+	// BogackiShampine is of order 3, with an embedded rule of order 2 (doi:10.1016/0893-9659(89)90079-7; SciPy's RK23).
+	// A fitted flow's steps are mostly set by stability, of which this rule buys more per slope than those of higher order.
+	BogackiShampine = &Tableau{
 		Rows:       [][]float64{{0.5}, {0, 0.75}, {2. / 9, 1. / 3, 4. / 9}},
 		Error:      []float64{2./9 - 7./24, 1./3 - 1./4, 4./9 - 1./3, -1. / 8},
 		ErrorOrder: 3,
 	}
 	// DormandPrince is of order 5, with an embedded rule of order 4.
-	DormandPrince = Tableau{
+	DormandPrince = &Tableau{
 		Rows: [][]float64{
 			{1. / 5},
 			{3. / 40, 9. / 40},
@@ -43,7 +43,7 @@ var (
 		ErrorOrder: 5,
 	}
 	// RK4 is the classical rule of order 4.
-	RK4 = Tableau{Rows: [][]float64{{0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}}}
+	RK4 = &Tableau{Rows: [][]float64{{0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}}}
 )
 
 // Controller is a proportional-integral step controller. Unlike the plain rule h·error^(−1/p),
@@ -83,7 +83,8 @@ func (c *Controller) Judge(size, ratio float64) bool {
 	factor := safety * math.Pow(ratio, -0.7/c.Order) * math.Pow(c.Previous, 0.3/c.Order)
 	least := 0.0
 	if size < 0.9*c.Size { // cut short by a stop: predict the full step directly, or equal halves would never merge again
-		if factor = 0.9 * math.Pow(ratio, -1/c.Order); factor >= 1 {
+		factor = 0.9 * math.Pow(ratio, -1/c.Order)
+		if factor >= 1 {
 			least = c.Size
 		}
 		ratio = 0 // no guide to the trend of full steps

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/stat/distuv"
 	"gonum.org/v1/gonum/stat/samplemv"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
@@ -21,8 +22,8 @@ const MaxDim = 1000
 type Design struct {
 	Dim    int
 	Bodies int // 1, or the number of identical bodies
-	// Mirrored clouds stand for themselves and their images −z, so their mean is zero whatever the points.
-	Mirrored bool
+	// Antithetic clouds stand for themselves and their images −z, so their mean is zero whatever the points.
+	Antithetic bool
 }
 
 // Least is the number of points needed to match the moments.
@@ -48,7 +49,7 @@ func ToNormal(u *mat.Dense) *mat.Dense {
 // their pooled internal coordinates: every moment that is symmetric in the bodies is then exact.
 func (d Design) Draw(n int, seed uint64) (*mat.Dense, error) {
 	z := ToNormal(Uniforms(n, d.Dim, seed, 0))
-	if !d.Mirrored {
+	if !d.Antithetic {
 		mean := linalg.Mean(z)
 		z.Apply(func(_, j int, v float64) float64 { return v - mean[j] }, z)
 	}
@@ -80,8 +81,17 @@ func match(z *mat.Dense) error {
 	moments.SymOuterK(1/float64(n), z.T())
 	root, err := linalg.NewRoot(&moments)
 	if err != nil || root.Singular {
-		return errors.New("too few samples to span all variables; raise Settings.Samples")
+		return fault.Input("too few samples to span all variables; raise Settings.Samples")
 	}
 	z.Mul(mat.DenseCopyOf(z), root.Inverse.T())
 	return nil
+}
+
+// WithAntithetic returns n rows: those of half first, their negatives last, and zeros between.
+func WithAntithetic(half *mat.Dense, n int) *mat.Dense {
+	rows, dim := half.Dims()
+	all := mat.NewDense(n, dim, nil)
+	all.Copy(half)
+	all.Slice(n-rows, n, 0, dim).(*mat.Dense).Scale(-1, half)
+	return all
 }

@@ -3,8 +3,10 @@ package store
 
 import (
 	"bufio"
+	"bytes"
 	"cmp"
 	"crypto/rand"
+	"encoding/gob"
 	"errors"
 	"io"
 	"io/fs"
@@ -57,4 +59,17 @@ func Trim(folder string, ours *regexp.Regexp, limit float64, keep string) error 
 		}
 	}
 	return nil
+}
+
+// Encode turns a value into bytes that only the same source code need read back, as those of a checkpoint.
+func Encode[T any](value T) ([]byte, error) {
+	var buffer bytes.Buffer
+	err := gob.NewEncoder(&buffer).Encode(value)
+	return buffer.Bytes(), err
+}
+
+// Decode undoes Encode.
+func Decode[T any](data []byte) (value T, err error) {
+	err = gob.NewDecoder(bytes.NewReader(data)).Decode(&value)
+	return value, err
 }

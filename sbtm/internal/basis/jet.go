@@ -1,0 +1,121 @@
+package basis
+
+import (
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+)
+
+// The axes of a jet's nodes. Along one that a node does not depend on, it has length 1.
+//
+// Pairs thus come from broadcasting and are hardly ever stored: XLA computes them inside the loops that sum over partners.
+// The samples come last and are never reshaped, or it would not vectorise those loops.
+const (
+	bodyAxis = iota
+	partnerAxis
+	componentAxis // of a gradient
+	functionAxis
+	factorAxis // the functions of a product's second factor
+	sampleAxis
+)
+
+// jet holds functions of a body i and a partner j, with their gradients and Laplacians in body i.
+// Carrying these forward costs O(1) passes where reverse mode would take one per dimension.
+type jet struct {
+	value, gradient *graph.Node
+	laplacian       *graph.Node // nil for zero
+}
+
+// along reshapes x, whose own axes become the given ones of a jet, in rising order.
+func along(x *graph.Node, axes ...int) *graph.Node {
+	dims := slices.Repeat([]int{1}, sampleAxis+1)
+	for i, axis := range axes {
+		dims[axis] = x.Shape().Dim(i)
+	}
+	return graph.Reshape(x, dims...)
+}
+
+// swap exchanges two axes.
+func swap(a, b int) func(*graph.Node) *graph.Node {
+	return func(x *graph.Node) *graph.Node { return graph.Transpose(x, a, b) }
+}
+
+// addUp sums over a short axis term by term, so that it needs no loop of its own.
+func addUp(x *graph.Node, axis int) (sum *graph.Node) {
+	for _, term := range graph.Split(x, axis, x.Shape().Dim(axis)) {
+		sum = device.Plus(sum, term)
+	}
+	return sum
+}
+
+// overPartners sums a few partners at a time. XLA does not vectorise a sum of more than 32 terms.
+func overPartners(x *graph.Node) (sum *graph.Node) {
+	const few = 25
+	count := x.Shape().Dim(partnerAxis)
+	for first := 0; first < count; first += few {
+		some := graph.SliceAxis(x, partnerAxis, graph.AxisRange(first, min(first+few, count)))
+		sum = device.Plus(sum, graph.ReduceAndKeep(some, graph.ReduceSum, partnerAxis))
+	}
+	return sum
+}
+
+// each applies a linear map to every part.
+func (f jet) each(linear func(*graph.Node) *graph.Node) jet {
+	g := jet{value: linear(f.value), gradient: linear(f.gradient)}
+	if f.laplacian != nil {
+		g.laplacian = linear(f.laplacian)
+	}
+	return g
+}
+
+// mix returns the functions Σₖ weights[l][k] fₖ.
+func (f jet) mix(weights [][]float64) jet {
+	w := along(graph.ConstAs(f.value, weights), functionAxis, factorAxis)
+	return f.each(swap(functionAxis, factorAxis)).each(func(part *graph.Node) *graph.Node { return addUp(graph.Mul(w, part), factorAxis) })
+}
+
+// dot is ∇f·∇g.
+func (f jet) dot(g jet) *graph.Node { return addUp(graph.Mul(f.gradient, g.gradient), componentAxis) }
+
+// times is the product rule: Δ(fg) = fΔg + gΔf + 2∇f·∇g.
+func (f jet) times(g jet) jet {
+	return jet{
+		value:     graph.Mul(f.value, g.value),
+		gradient:  graph.Add(graph.Mul(f.gradient, g.value), graph.Mul(f.value, g.gradient)),
+		laplacian: device.Plus(graph.MulScalar(f.dot(g), 2), device.Plus(times(f.laplacian, g.value), times(g.laplacian, f.value))),
+	}
+}
+
+// outer returns all products of a function of f and a function of g.
+func (f jet) outer(g jet) jet { return f.times(g.each(swap(functionAxis, factorAxis))).each(merged) }
+
+// merged lists all combinations of function and factor along the function axis.
+func merged(x *graph.Node) *graph.Node {
+	dims := slices.Clone(x.Shape().Dimensions)
+	dims[functionAxis], dims[factorAxis] = dims[functionAxis]*dims[factorAxis], 1
+	return graph.Reshape(x, dims...)
+}
+
+// through is the chain rule for u(f), given u, u′ and u″ at f: Δu = u′Δf + u″|∇f|².
+func (f jet) through(value, first, second *graph.Node) jet {
+	return jet{value, graph.Mul(first, f.gradient), device.Plus(graph.Mul(second, f.dot(f)), times(f.laplacian, first))}
+}
+
+// fields are vector fields on the bodies, with each body's share of their divergences. They have a jet's axes.
+type fields struct{ value, divergence *graph.Node }
+
+// forces returns the fields Σⱼ g∇f for every function of f and of g. Their divergences are Σⱼ gΔf + ∇f·∇g.
+func (f jet) forces(g jet) fields {
+	g = g.each(swap(functionAxis, factorAxis))
+	return fields{merged(overPartners(graph.Mul(f.gradient, g.value))), merged(overPartners(device.Plus(f.dot(g), times(f.laplacian, g.value))))}
+}
+
+// times takes nil for zero.
+func times(a, b *graph.Node) *graph.Node {
+	if a == nil || b == nil {
+		return nil
+	}
+	return graph.Mul(a, b)
+}

@@ -1,0 +1,172 @@
+package basis
+
+import (
+	"math"
+	"slices"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// maxJacobianDim limits the drift features, whose derivatives take one reverse pass and Dim numbers each.
+const maxJacobianDim = 16
+
+// variables is the family for a few variables. Every component of the score has its own coefficients on
+// the same scalar features g: 1, z, the standardised components of the drift, and units tanh(w·z + c).
+// D then drops out of the equations, E[g gᵀ] θ = −E[∇g], so it may be singular and the whole score is fitted.
+type variables struct{ Spec }
+
+// usesJacobian reports whether the drift is among the features.
+func (v variables) usesJacobian() bool { return v.Features > 0 && v.Dim <= maxJacobianDim }
+
+func (v variables) traits() Traits {
+	features, _, _ := v.counts()
+	return Traits{Width: 2 * features, Jacobian: v.usesJacobian(), Subset: true}
+}
+
+// drifts is the number of drift features.
+func (v variables) drifts() int {
+	if v.usesJacobian() {
+		return v.Dim
+	}
+	return 0
+}
+
+func (v variables) counts() (features, exact, sides int) {
+	return 1 + v.Dim + v.drifts() + v.Features, 1 + v.Dim, v.Dim
+}
+
+func (v variables) frameLength() int { return 2*v.Dim + v.Features*(1+v.Dim) }
+
+// frame holds the driftFrame and the units.
+func (v variables) frame(cloud equation.Cloud, whitening linalg.Root) ([]float64, error) {
+	if v.Features == 0 {
+		return driftFrame(cloud), nil
+	}
+	var centred mat.Dense
+	centred.Apply(func(_, a int, x float64) float64 { return x - cloud.Mean[a] }, cloud.Samples)
+	return slices.Concat(driftFrame(cloud), v.units(&centred, linalg.Indices(v.Dim), whitening)), nil
+}
+
+// constantDrift is the deviation of a drift, relative to its mean, that is only rounding error.
+const constantDrift = 1e-9
+
+// driftFrame holds the mean and the inverse deviation of the drift. A component that is constant is left out.
+func driftFrame(cloud equation.Cloud) []float64 {
+	scale := make([]float64, len(cloud.DriftMean))
+	for a, deviation := range cloud.DriftDeviation {
+		if deviation > constantDrift*math.Abs(cloud.DriftMean[a]) {
+			scale[a] = 1 / deviation
+		}
+	}
+	return slices.Concat(cloud.DriftMean, scale)
+}
+
+// affineSums has A = I, since 1 and z are orthonormal, and c = (0, W).
+func (v variables) affineSums(_ equation.Cloud, whitening *mat.Dense, _ []float64) []float64 {
+	identity := mat.NewDiagDense(1+v.Dim, slices.Repeat([]float64{1}, 1+v.Dim))
+	return slices.Concat(linalg.Flat(identity), make([]float64, v.Dim), linalg.Flat(whitening))
+}
+
+// standardDrift returns the standardised drift [Dim, m] and its Jacobian [Dim, Dim, m], given a reader at the driftFrame.
+func standardDrift(frame *device.Reader, p equation.Points) (value, jacobian *graph.Node) {
+	dim := p.X.Shape().Dim(0)
+	mean, scale := frame.Next(dim, 1), frame.Next(dim, 1)
+	return graph.Mul(graph.Sub(p.Drift, mean), scale), graph.Mul(p.Jacobian, graph.Reshape(scale, dim, 1, 1))
+}
+
+// design has g and the slopes 1 − g² of the units, both [features, m]. A unit's gradient is its slope times its direction.
+// One product and one elementwise pass make all of g, since XLA concatenates slowly. The other rows' slopes mean nothing.
+func (v variables) design(at view) Design {
+	inputs := []*graph.Node{graph.OnesLike(device.Rows(at.z, 0, 1)), at.z}
+	if v.usesJacobian() {
+		drift, _ := standardDrift(device.Read(at.extra), at.Points)
+		inputs = append(inputs, at.narrow(drift))
+	}
+	if v.Odd { // 1 cancels, and the others double
+		inputs[0] = graph.ZerosLike(inputs[0])
+	}
+	g := graph.Concatenate(inputs, 0)
+	if v.Features == 0 {
+		return Design{Values: graph.MulScalar(g, v.images())}
+	}
+	plain, units := g.Shape().Dim(0), at.narrow(v.unitRows(at))
+	if v.usesJacobian() { // the units ignore the drift
+		units = device.Beside(units, graph.ZerosLike(device.Columns(units, 0, v.Dim)))
+	}
+	weights := device.Stack(graph.MulScalar(derive.Selection(g, plain, nil), v.images()), units)
+	linear := graph.MatMul(weights, g)
+	isUnit := graph.Const(g.Graph(), slices.Concat(make([]bool, plain), slices.Repeat([]bool{true}, v.Features)))
+	if !v.Odd {
+		g = graph.Where(isUnit, graph.Tanh(linear), linear)
+		return Design{g, graph.OneMinus(graph.Square(g))}
+	}
+	offset := device.Columns(weights, 0, 1)
+	unit, image := graph.Tanh(graph.Add(offset, linear)), graph.Tanh(graph.Sub(offset, linear))
+	return Design{graph.Where(isUnit, graph.Sub(unit, image), linear), graph.Add(graph.OneMinus(graph.Square(unit)), graph.OneMinus(graph.Square(image)))}
+}
+
+// images is how many times the linear features count.
+func (v variables) images() float64 {
+	if v.Odd {
+		return 2
+	}
+	return 1
+}
+
+// unitRows returns the units' (c, w) as [Features, 1 + Dim].
+func (v variables) unitRows(at view) *graph.Node {
+	read := device.Read(at.extra)
+	read.Next(2 * v.Dim) // the driftFrame
+	return read.Next(v.Features, 1+v.Dim)
+}
+
+// directions returns the gradients [Features, Dim] of the units' arguments.
+func (v variables) directions(at view) *graph.Node {
+	return graph.MatMul(device.Columns(v.unitRows(at), 1, 1+v.Dim), at.whitening)
+}
+
+func (v variables) sums(at view, design Design) (gram, divergence *graph.Node) {
+	k, m := design.Values.Shape().Dim(0), design.Values.Shape().Dim(1)
+	rows := []*graph.Node{graph.ZerosLike(device.Rows(at.whitening, 0, 1)), graph.MulScalar(at.whitening, v.images()*float64(m))}
+	if v.usesJacobian() {
+		total := graph.Reshape(device.SumRows(device.Stack(at.Jacobian)), v.Dim, v.Dim)
+		rows = append(rows, graph.Mul(total, graph.MulScalar(driftScale(at), v.images())))
+	}
+	if v.Features > 0 {
+		rows = append(rows, graph.Mul(device.Rows(device.SumRows(design.Slopes), k-v.Features, k), v.directions(at)))
+	}
+	return device.Widen(graph.Einsum("km,lm->kl", design.Values, design.Values)), device.Stack(rows...)
+}
+
+// driftScale returns the inverse deviations [Dim, 1] of the drift.
+func driftScale(at view) *graph.Node {
+	dim, read := at.X.Shape().Dim(0), device.Read(at.extra)
+	read.Next(dim) // the mean
+	return read.Next(dim, 1)
+}
+
+func (v variables) evaluate(at view, design Design, theta, diffusion *graph.Node) (score, divergence *graph.Node) {
+	if v.Features == 0 {
+		design = v.design(at)
+	}
+	k, m := design.Values.Shape().Dim(0), design.Values.Shape().Dim(1)
+	score = device.Widen(graph.MatMul(at.narrow(graph.Transpose(theta, 0, 1)), design.Values))
+	flux := graph.MatMul(theta, diffusion) // Dθₖ, so that ∇·(Ds) = Σₖ Dθₖ·∇gₖ
+	divergence = graph.BroadcastToDims(graph.ReduceAllSum(graph.Mul(device.Rows(flux, 1, 1+v.Dim), at.whitening)), m)
+	if v.usesJacobian() {
+		divergence = graph.Add(divergence, graph.Einsum("ka,kam->m", graph.Mul(device.Rows(flux, 1+v.Dim, 1+2*v.Dim), driftScale(at)), at.Jacobian))
+	}
+	divergence = graph.MulScalar(divergence, v.images())
+	if v.Features > 0 {
+		weight := at.narrow(graph.ReduceSum(graph.Mul(device.Rows(flux, k-v.Features, k), v.directions(at)), 1))
+		weight = device.Pack(graph.ConstAs(weight, make([]float64, k-v.Features)), weight)
+		divergence = graph.Add(divergence, device.Widen(graph.Einsum("k,km->m", weight, design.Slopes)))
+	}
+	return score, divergence
+}

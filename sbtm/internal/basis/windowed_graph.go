@@ -1,0 +1,149 @@
+package basis
+
+import (
+	"math"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+)
+
+// windowedFeatures holds the windowed basis's features at m points. The units' gradients are left in factors,
+// slope·direction·∇z, since they would be Dim times as large as the units.
+type windowedFeatures struct {
+	plain, plainGradient *graph.Node // 1, z and the drift: [plain, m] and [plain, Dim, m]
+	zGradient            *graph.Node // [inputs, Dim, m]
+	units, slope         *graph.Node // [Features, m] in the features' precision; nil if there are none
+	direction            *graph.Node // [Features, inputs]
+	window, windowSlope  *graph.Node // each variable's own, [Dim, m]
+}
+
+func (m windowed) features(frame *graph.Node, p equation.Points) (f windowedFeatures) {
+	count, read := len(m.owners()), device.Read(frame)
+	anchor, mean, whitening, widths := read.Next(m.Dim, 1), read.Next(count, 1), read.Next(count, count), read.Next(m.Dim, 1)
+	var inputs, slopes, windows []*graph.Node
+	for a, x := range graph.Split(p.X, 0, m.Dim) {
+		axis := m.axis(a)
+		windows = append(windows, window(axis, x, device.Rows(widths, a, a+1)))
+		if axis.Boundary != space.Periodic {
+			inputs, slopes = append(inputs, graph.Sub(x, device.Rows(anchor, a, a+1))), append(slopes, graph.OnesLike(x))
+			continue
+		}
+		rate := 2 * math.Pi / (axis.High - axis.Low)
+		angle := graph.MulScalar(graph.SubScalar(x, axis.Low), rate)
+		cos, sin := graph.Cos(angle), graph.Sin(angle)
+		inputs, slopes = append(inputs, cos, sin), append(slopes, graph.MulScalar(sin, -rate), graph.MulScalar(cos, rate))
+	}
+	f.window = device.Stack(windows...)
+	f.windowSlope = derive.Gradient(f.window, p.X)
+	z := graph.MatMul(whitening, graph.Sub(device.Stack(inputs...), mean))
+	byOwner := graph.Mul(graph.ExpandAxes(whitening, 1), graph.ExpandAxes(derive.Selection(z, m.Dim, m.owners()), 0))
+	f.zGradient = graph.Einsum("zae,em->zam", byOwner, device.Stack(slopes...))
+	affine := device.Stack(graph.OnesLike(device.Rows(z, 0, 1)), z)
+	f.plain, f.plainGradient = affine, graph.Concatenate([]*graph.Node{graph.ZerosLike(device.Rows(f.zGradient, 0, 1)), f.zGradient}, 0)
+	if drift := read.Next(2 * m.Dim); m.drifts() > 0 {
+		value, jacobian := standardDrift(device.Read(drift), p)
+		f.plain, f.plainGradient = device.Stack(affine, value), graph.Concatenate([]*graph.Node{f.plainGradient, jacobian}, 0)
+	}
+	if m.Features > 0 {
+		units := read.Next(m.Features, 1+count)
+		f.units, f.direction = graph.Tanh(graph.MatMul(m.narrow(units), m.narrow(affine))), device.Columns(units, 1, 1+count)
+		f.slope = graph.OneMinus(graph.Square(f.units))
+	}
+	return f
+}
+
+// Design has the units and their slopes. The other features are cheap.
+func (m windowed) Design(frame *graph.Node, p equation.Points) Design {
+	f := m.features(frame, p)
+	return Design{f.units, f.slope}
+}
+
+// window returns a function of x [1, m] that is of order one among the samples, and vanishes at the axis's walls.
+func window(a space.Axis, x, width *graph.Node) *graph.Node {
+	w := graph.OnesLike(x)
+	for i, wall := range []float64{a.Low, a.High} {
+		if !a.Walled() || math.IsInf(wall, 0) {
+			continue
+		}
+		distance := graph.MulScalar(graph.Div(graph.SubScalar(x, wall), width), 1-2*i)
+		if a.Boundary == space.Reflecting { // a wall far from the cloud then has no effect
+			distance = graph.Tanh(distance)
+		}
+		w = graph.Mul(w, distance)
+	}
+	return w
+}
+
+// against returns Σ (weight·g + field·∇g) over the points as [features, sides], for weights [sides, m] and fields [sides, Dim, m].
+func (m windowed) against(f windowedFeatures, weights, fields *graph.Node) *graph.Node {
+	flat := func(x *graph.Node) *graph.Node { return graph.Reshape(x, x.Shape().Dim(0), -1) }
+	product := func(a, b *graph.Node) *graph.Node { return device.Widen(graph.Einsum("km,rm->kr", flat(a), flat(b))) }
+	plain := graph.Add(product(f.plain, weights), product(f.plainGradient, fields))
+	if m.Features == 0 {
+		return plain
+	}
+	along := graph.ReduceSum(graph.Mul(graph.ExpandAxes(f.zGradient, 1), graph.ExpandAxes(fields, 0)), 2) // [inputs, sides, m]
+	slopes := graph.Reshape(product(f.slope, m.narrow(device.Stack(along))), m.Features, -1, weights.Shape().Dim(0))
+	return device.Stack(plain, graph.Add(product(f.units, m.narrow(weights)), graph.ReduceSum(graph.Mul(slopes, graph.ExpandAxes(f.direction, 2)), 1)))
+}
+
+// Sums returns for each group its Gram matrix, then for each feature the right-hand sides of its variables' s and u.
+// For a walled variable the latter is that of −v.
+func (m windowed) Sums(frame *graph.Node, p equation.Points, design Design) *graph.Node {
+	f := m.features(frame, p)
+	f.units, f.slope = design.Values, design.Slopes
+	g := m.narrow(f.plain)
+	if m.Features > 0 {
+		g = device.Stack(g, f.units)
+	}
+	var packed []*graph.Node
+	for _, group := range m.groups() {
+		weights, fields, weighted := make([]*graph.Node, 2*len(group)), make([]*graph.Node, 2*len(group)), g
+		for j, a := range group {
+			w, slope := device.Rows(f.window, a, a+1), device.Rows(f.windowSlope, a, a+1)
+			test, testSlope, drift := graph.OnesLike(w), graph.ZerosLike(w), graph.ZerosLike(w)
+			if m.axis(a).Boundary == space.Reflecting {
+				test, testSlope = w, slope
+			}
+			both, column := graph.Mul(w, test), graph.Reshape(device.Rows(p.Diffusion, a, a+1), m.Dim, -1)
+			if m.axis(a).Walled() {
+				drift, weighted = device.Rows(p.Drift, a, a+1), graph.Mul(g, m.narrow(both))
+			}
+			weights[j], fields[j] = graph.Add(graph.Mul(slope, test), graph.Mul(w, testSlope)), graph.Mul(derive.Selection(w, m.Dim, []int{a}), both)
+			j += len(group)
+			weights[j], fields[j] = graph.Add(graph.Mul(test, drift), graph.Mul(device.Rows(column, a, a+1), testSlope)), graph.Mul(column, test)
+		}
+		packed = append(packed, device.Widen(graph.Einsum("km,lm->kl", weighted, g)), m.against(f, device.Stack(weights...), graph.Stack(fields, 0)))
+	}
+	return device.Pack(packed...)
+}
+
+func (m windowed) Flux(frame, theta, _ *graph.Node, p equation.Points, design Design) (score, flux, divergence *graph.Node) {
+	f := m.features(frame, p)
+	f.units, f.slope = design.Values, design.Slopes
+	theta = graph.Reshape(theta, 2*m.Dim, -1)
+	plain, ofFlux := f.plain.Shape().Dim(0), device.Rows(theta, m.Dim, 2*m.Dim)
+	// own picks, from the gradients [k, Dim, m] of each variable's terms, the derivative in that variable.
+	own := func(terms, gradients *graph.Node) *graph.Node {
+		return graph.ReduceSum(graph.Mul(graph.Transpose(terms, 0, 1), gradients), 0)
+	}
+	values, slopes := graph.MatMul(device.Columns(theta, 0, plain), f.plain), own(graph.ExpandAxes(device.Columns(ofFlux, 0, plain), 2), f.plainGradient)
+	if m.Features > 0 {
+		values = graph.Add(values, device.Widen(graph.MatMul(m.narrow(device.Columns(theta, plain, plain+m.Features)), f.units)))
+		weights := graph.Mul(graph.ExpandAxes(device.Columns(ofFlux, plain, plain+m.Features), 1), graph.ExpandAxes(graph.Transpose(f.direction, 0, 1), 0))
+		slopes = graph.Add(slopes, own(device.Widen(graph.Einsum("azk,km->azm", m.narrow(weights), f.slope)), f.zGradient))
+	}
+	score, flux = device.Rows(values, 0, m.Dim), device.Rows(values, m.Dim, 2*m.Dim)
+	flux, divergence = graph.Mul(f.window, flux), graph.ReduceSum(graph.Add(graph.Mul(f.window, slopes), graph.Mul(f.windowSlope, flux)), 0)
+	for a, axis := range m.Axes {
+		if axis.Walled() { // there u = b − v
+			flux = graph.Add(flux, graph.Mul(derive.Selection(flux, m.Dim, []int{a}), device.Rows(p.Drift, a, a+1)))
+			divergence = graph.Add(divergence, graph.Reshape(graph.Slice(p.Jacobian, graph.AxisElem(a), graph.AxisElem(a)), -1))
+		}
+	}
+	return score, flux, divergence
+}

@@ -1,0 +1,65 @@
+package device
+
+import (
+	"reflect"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
+)
+
+// Kernel is a graph on one block of samples.
+//
+// Its value is the key of its compiled program. So it is a comparable struct, never a closure, and its fields are all
+// that the graph depends on besides the shapes of the inputs. What a field points to must not change.
+type Kernel interface {
+	Graph(inputs []*graph.Node) (outputs []*graph.Node)
+}
+
+// Device runs kernels on a backend, and adds up their sums over the ranks of a group. It is not safe for concurrent use.
+type Device struct {
+	Backend *backend.Backend
+	// BlockSize is the number of samples in a block.
+	BlockSize int
+
+	programs map[Kernel]*Program
+	group    cluster.Group
+	first    int // the index of this rank's first sample
+	all      int // the samples of all ranks
+}
+
+// The numbers that a kernel may hold for one block, and the fewest samples in it.
+const (
+	cpuBlockNumbers = 5_000_000 // they stay in a core's cache
+	gpuBlockNumbers = 1 << 26   // they keep a card busy
+	LeastBlock      = 32
+)
+
+// New returns a device for kernels that hold about width numbers a sample. It compiles nothing yet. Close it after use.
+func New(b *backend.Backend, width int) *Device {
+	numbers := cpuBlockNumbers
+	if b.OnGPU() {
+		numbers = gpuBlockNumbers
+	}
+	return &Device{Backend: b, BlockSize: max(LeastBlock, numbers/width), programs: map[Kernel]*Program{}, group: cluster.Alone{}}
+}
+
+// Run maps the kernel over the blocks. It compiles at its first use.
+func (d *Device) Run(kernel Kernel, inputs ...Array) []Array {
+	if d.programs[kernel] == nil {
+		d.programs[kernel] = NewProgram(d.Backend.Backend, reflect.TypeOf(kernel).Name(), kernel.Graph)
+	}
+	return d.programs[kernel].Map(inputs...)
+}
+
+// FirstBlock is the number of samples in the first block of n.
+func (d *Device) FirstBlock(n int) int { return n / BlockCount(n, d.BlockSize) }
+
+// Close releases the compiled code.
+func (d *Device) Close() {
+	for _, program := range d.programs {
+		program.Close()
+	}
+	clear(d.programs)
+}

@@ -1,0 +1,112 @@
+// Package diagnose examines a run: its samples against its score and its entropy, and its moments against the SDE's.
+package diagnose
+
+import (
+	"math"
+	"slices"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// Health holds the worst signs of trouble that a run has shown.
+type Health struct {
+	Inspections         int
+	Mismatch, Drift     float64
+	MismatchAt, DriftAt float64
+	FirstGap            float64
+}
+
+const (
+	// Inspections is how many times a run is examined, evenly through its time.
+	Inspections = 4
+	// maxMismatch is the most that steinMismatch may give. Independent samples of the score's own density give about 1.
+	maxMismatch = 3
+	// maxInspectedDim is where neighbours stop telling anything.
+	maxInspectedDim = 12
+	// fewSamples is the count, over all bodies, below which the entropy is apt to drift.
+	fewSamples = 2000
+	// planarDrift is about five times the scatter of the neighbours' estimate in one or two variables.
+	planarDrift = 0.3
+)
+
+// allowedDrift is how far the carried entropy may fall below the neighbours' estimate, or rise above it.
+// In many variables that estimate comes out too high, and the more so the less Gaussian the density is.
+func allowedDrift(dim int) (below, above float64) {
+	size := max(1, float64(dim)/2)
+	return planarDrift * math.Pow(size, 1.5), planarDrift * math.Sqrt(size)
+}
+
+// Inspect examines the latest of a run's snapshots, if its turn has come. at is its state, and progress the share of the run's time.
+func (h *Health) Inspect(f *flow.Flow, snapshots []flow.Snapshot, at integrate.State, progress float64) {
+	const rounding = 1e-9
+	now, turn := snapshots[len(snapshots)-1], int(Inspections*progress+rounding)
+	if f.Dim > maxInspectedDim || turn < h.Inspections {
+		return
+	}
+	if h.Inspections == 0 {
+		h.FirstGap = entropyGap(snapshots[0])
+	}
+	h.Inspections = turn + 1
+	if len(snapshots) == 1 {
+		return
+	}
+	if drift := entropyGap(now) - h.FirstGap; math.Abs(drift) > math.Abs(h.Drift) {
+		h.Drift, h.DriftAt = drift, now.Time
+	}
+	diffusion, err := f.MeanDiffusion(at.Now, at.Y)
+	if err != nil || math.IsNaN(now.EntropyRateByScore) {
+		return
+	}
+	x, _ := f.Positions(at.Y)
+	scores, _ := f.Store.Download(at.Score)
+	if mismatch := steinMismatch(x, scores, slices.Repeat(linalg.Deviations(diffusion), f.Bodies), f.Space); mismatch > h.Mismatch {
+		h.Mismatch, h.MismatchAt = mismatch, now.Time
+	}
+}
+
+// Warnings names each sign of trouble in a run from the start, with the method's remedy for a score that must be finer or smoother.
+func (h Health) Warnings(start law.Law, finer, smoother string) (warnings []fault.Warning) {
+	below, above := allowedDrift(start.Dim())
+	if _, own := start.(law.Own); own && (h.FirstGap < -below || h.FirstGap > above) {
+		warnings = append(warnings, fault.Warn(fault.StartUnnormalised,
+			"the start's entropy is %+.2g from its nearest-neighbour estimate; check that its log-density is normalised, and fits its sampler", h.FirstGap))
+	}
+	if h.Mismatch > maxMismatch {
+		warnings = append(warnings, fault.Warn(fault.ScoreMisfit,
+			"at t = %.3g the score does not fit the samples (%.2g times their noise), so they clump or fail to spread; %s", h.MismatchAt, math.Sqrt(h.Mismatch), finer))
+	}
+	switch {
+	case h.Drift < -below:
+		warnings = append(warnings, fault.Warn(fault.EntropyLow,
+			"by t = %.3g the entropy has drifted %.2g below its nearest-neighbour estimate, so the samples clump on a fine scale; %s", h.DriftAt, -h.Drift, finer))
+	case h.Drift > above:
+		warnings = append(warnings, fault.Warn(fault.EntropyHigh,
+			"by t = %.3g the entropy has drifted %.2g above its nearest-neighbour estimate, since the fit follows the samples' noise; %s", h.DriftAt, h.Drift, smoother))
+	}
+	return warnings
+}
+
+// Foresee warns of what is known before a run on the basis, with n samples of a system that claims so many bodies.
+func Foresee(b basis.Spec, n, bodies int) (warnings []fault.Warning) {
+	if b.Features == 0 {
+		return nil
+	}
+	if bodies > b.Bodies {
+		warnings = append(warnings, fault.Warn(fault.SymmetryUnused, "the start, the noise or the axes keep the bodies apart, so the score has general features, "+
+			"which resolve their interactions poorly; start all bodies from one Gaussian, or compare with the SDE by Run.Check"))
+	}
+	if b.Bodies == 1 && b.Dim > maxInspectedDim {
+		warnings = append(warnings, fault.Warn(fault.Unexamined, "in %d general variables the score's features are thin, and the run cannot examine itself; "+
+			"compare it with the SDE by Run.Check, and set System.Bodies if that holds", b.Dim))
+	}
+	if n*b.Bodies < fewSamples {
+		warnings = append(warnings, fault.Warn(fault.FewSamples,
+			"%d samples are few for a nonlinear score, so the entropy may drift although the moments look right; raise Settings.Samples", n))
+	}
+	return warnings
+}

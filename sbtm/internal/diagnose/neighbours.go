@@ -1,0 +1,89 @@
+package diagnose
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/mathext"
+	"gonum.org/v1/gonum/spatial/kdtree"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+const (
+	// gapRows samples give the gap between two entropies to about 0.02.
+	gapRows = 500
+	// gapNeighbour is far enough not to misread the flow's evenly spread samples.
+	gapNeighbour = 20
+)
+
+// entropyGap is the carried entropy less the neighbours' estimate. Both are taken at the same few samples, so that chance cancels.
+func entropyGap(s flow.Snapshot) float64 {
+	rows, carried := linalg.Scatter(len(s.LogDensity), gapRows), 0.0
+	for _, i := range rows {
+		carried -= s.LogDensity[i] / float64(len(rows))
+	}
+	return carried - NeighbourEntropy(s.Samples, gapNeighbour, rows)
+}
+
+// NeighbourEntropy averages Kozachenko and Leonenko's estimate of −log ρ over the given rows of the samples.
+// sbtm.Snapshot.NeighbourEntropy gives the formula.
+func NeighbourEntropy(samples *mat.Dense, k int, rows []int) float64 {
+	n, dim := samples.Dims()
+	_, covariance := linalg.Moments(samples)
+	root, err := linalg.NewRoot(covariance)
+	if k < 1 || k >= n || err != nil || root.Singular {
+		return math.NaN()
+	}
+	var z mat.Dense
+	z.Mul(samples, root.Inverse.T())
+	search := scanFor
+	if len(rows) > 2*gapRows {
+		search = treeFor
+	}
+	distance, logSquared := search(&z, k+1), 0.0 // a point finds itself too
+	for _, i := range rows {
+		logSquared += math.Log(distance(z.RawRowView(i))) / float64(len(rows))
+	}
+	half := float64(dim) / 2
+	logGamma, _ := math.Lgamma(half + 1)
+	logVolume, _ := mat.LogDet(root.Factor)
+	return mathext.Digamma(float64(n)) - mathext.Digamma(float64(k)) + half*math.Log(math.Pi) - logGamma + half*logSquared + logVolume
+}
+
+// treeFor returns the squared distance from a point to the k-th nearest row of z, by a k-d tree.
+func treeFor(z *mat.Dense, k int) func(point []float64) float64 {
+	var points kdtree.Points
+	for row := range slices.Chunk(z.RawMatrix().Data, z.RawMatrix().Cols) {
+		points = append(points, row)
+	}
+	tree := kdtree.New(points, false)
+	return func(point []float64) (farthest float64) {
+		nearest := kdtree.NewNKeeper(k)
+		tree.NearestSet(nearest, kdtree.Point(point))
+		for _, neighbour := range nearest.Heap {
+			farthest = max(farthest, neighbour.Dist)
+		}
+		return farthest
+	}
+}
+
+// scanFor is treeFor by brute force, which is faster for few points, above all in many variables.
+func scanFor(z *mat.Dense, k int) func(point []float64) float64 {
+	return func(point []float64) float64 {
+		nearest := slices.Repeat([]float64{math.Inf(1)}, k) // in rising order
+		for rest := z.RawMatrix().Data; len(rest) > 0; rest = rest[len(point):] {
+			square := 0.0
+			for a, x := range rest[:len(point)] {
+				square += (x - point[a]) * (x - point[a])
+			}
+			if square < nearest[k-1] {
+				place, _ := slices.BinarySearch(nearest, square)
+				nearest = slices.Insert(nearest[:k-1], place, square)
+			}
+		}
+		return nearest[k-1]
+	}
+}

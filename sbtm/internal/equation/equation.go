@@ -1,0 +1,91 @@
+// Package equation evaluates the user's drift and noise on the device, and finds and tests their structure.
+//
+// Faults of the graphs panic, as in package device; failures of the numerics are errors.
+package equation
+
+import (
+	"math"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+)
+
+// Equation holds the user's graph functions, as sbtm.System describes them.
+type Equation struct {
+	Dim                             int
+	Drift, Divergence, Noise, Means func(t, x *graph.Node) *graph.Node
+	Diffusion                       func(t *graph.Node) *graph.Node
+	Space                           space.Space
+	Names                           []string
+	MeanCount                       int // the columns of Means
+}
+
+// Points are m points with the drift at each, all in float64.
+type Points struct {
+	X          *graph.Node // [Dim, m]
+	Drift      *graph.Node // [Dim, m]
+	Divergence *graph.Node // [m], of the drift
+	Jacobian   *graph.Node // [Dim, Dim, m], ∂bₖ/∂xₐ at [k, a]; only on request
+	Diffusion  *graph.Node // [Dim, Dim, m or 1]; only for the sums of a fit
+}
+
+// MaxNoiseDim limits the variables and the noises of an equation with Noise. A step of its SDE takes 4·Dim·noises² numbers a sample.
+const MaxNoiseDim = 64
+
+// DriftAt returns the drift [Dim, m] at x [Dim, m]. Here and below, now is an Instant.
+func (e Equation) DriftAt(now, x *graph.Node) *graph.Node {
+	call := func() *graph.Node { return e.Drift(e.arguments(now, x)) }
+	return graph.Transpose(device.Checked("System.Drift", "a row per sample and a column per variable", call, []int{x.Shape().Dim(1), e.Dim}), 0, 1)
+}
+
+// DiffusionAt returns D as a scalar, a diagonal or a matrix.
+func (e Equation) DiffusionAt(t *graph.Node) *graph.Node {
+	call := func() *graph.Node { return e.Diffusion(t) }
+	return device.Checked("System.Diffusion", "a scalar, a diagonal or a matrix", call, nil, []int{e.Dim}, []int{e.Dim, e.Dim})
+}
+
+// SigmaAt returns σ [Dim, noises, m] at x [Dim, m].
+func (e Equation) SigmaAt(now, x *graph.Node) *graph.Node {
+	call := func() *graph.Node { return e.Noise(e.arguments(now, x)) }
+	sigma := device.Checked("System.Noise", "for each sample a row per variable and a column per noise", call, []int{x.Shape().Dim(1), e.Dim, -1})
+	if count := sigma.Shape().Dim(2); count > MaxNoiseDim {
+		panic(device.Mistake{Err: fault.Limit("System.Noise has %d columns, over the limit of %d; use fewer noises", count, MaxNoiseDim)})
+	}
+	return graph.TransposeAllAxes(sigma, 1, 2, 0)
+}
+
+// NoiseAt returns the noise at x [Dim, m]. Unless it depends on the state, that is the given root of D.
+func (e Equation) NoiseAt(now, x, root *graph.Node) Noise {
+	if e.Noise != nil {
+		root = graph.MulScalar(e.SigmaAt(now, x), math.Sqrt(0.5))
+	}
+	return Noise{Root: root}
+}
+
+// PointsAt returns the positions x [Dim, m] with the drift, its divergence and, on request, its Jacobian.
+func (e Equation) PointsAt(now, x *graph.Node, wantJacobian bool) Points {
+	p := Points{X: x, Drift: e.DriftAt(now, x)}
+	if e.Divergence != nil {
+		call := func() *graph.Node { return e.Divergence(e.arguments(now, x)) }
+		p.Divergence = device.Checked("System.Divergence", "a value per sample", call, x.Shape().Dimensions[1:])
+	}
+	defer device.Blame("GoMLX cannot differentiate System.Drift; write it with operations that have gradients")
+	if wantJacobian {
+		var rows []*graph.Node
+		for _, component := range graph.Split(p.Drift, 0, e.Dim) {
+			rows = append(rows, derive.Gradient(component, x))
+		}
+		p.Jacobian = graph.Stack(rows, 0)
+	}
+	if p.Divergence == nil { // XLA merges the passes that this shares with the Jacobian
+		p.Divergence = derive.Divergence(p.Drift, x)
+	}
+	return p
+}
+
+// Undifferentiable begins the message for a graph that GoMLX cannot differentiate as often as a method needs.
+const Undifferentiable = "GoMLX cannot differentiate the system or the network as often as this needs; write them with operations that have gradients"

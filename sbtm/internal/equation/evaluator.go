@@ -1,0 +1,51 @@
+package equation
+
+import (
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/state"
+)
+
+// Symmetry is the structure that the equation and the samples share, over which statistics are pooled.
+type Symmetry struct {
+	// Bodies is the number of identical bodies; 1 for a general system.
+	Bodies int
+	// Odd says that the samples stand for themselves and their antithetic images −x.
+	Odd bool
+}
+
+// Evaluator evaluates an equation on the states of a device. It is not safe for concurrent use.
+type Evaluator struct {
+	Equation
+	Symmetry
+	Store state.Store
+	// Derivatives are those that the flow needs. Probes take the same, and so compile nothing more.
+	Derivatives Derivatives
+
+	constant *Diffusion // D, once it is known not to depend on time
+}
+
+// The numbers a sample that a step holds for each variable, in its several states and the drift's own terms; and the fewest in all.
+const widthPerVariable, leastWidth = 16, 64
+
+// NewEvaluator opens a device for kernels that hold up to width numbers a sample, beyond the equation's own. Close it after use.
+func NewEvaluator(b *backend.Backend, e Equation, symmetry Symmetry, width int) *Evaluator {
+	d := device.New(b, max(width, widthPerVariable*e.Dim, leastWidth))
+	return &Evaluator{Equation: e.CountMeans(b.Backend), Symmetry: symmetry, Derivatives: WithDivergence,
+		Store: state.Store{Device: d, Layout: state.NewLayout(e.Dim)}}
+}
+
+// Close releases the compiled code.
+func (e *Evaluator) Close() { e.Store.Close() }
+
+// BodyDim is the number of variables of one body.
+func (e *Evaluator) BodyDim() int { return e.Dim / e.Bodies }
+
+// Positions returns the positions of a state as the user's functions see them, a row each, and their log-densities.
+func (e *Evaluator) Positions(y device.Array) (*mat.Dense, []float64) {
+	x, logDensity := e.Store.Download(y)
+	e.Space.WrapRows(x)
+	return x, logDensity
+}

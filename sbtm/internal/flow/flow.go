@@ -1,0 +1,133 @@
+// Package flow is the probability flow of a model of the score: as it is learnt, and as a run recorded it.
+//
+// With a the Itô drift, the flow's velocity is v = a − u, where the flux u = Ds + ∇·D comes from the score s.
+// Along it d log ρ/dt = −∇·v. See Boffi and Vanden-Eijnden (arXiv:2206.04642), sections 1 and 3.
+package flow
+
+import (
+	"context"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+)
+
+// Flow joins an equation and a model of its score, on a device. It is not safe for concurrent use.
+type Flow struct {
+	*equation.Evaluator
+	Model Model
+}
+
+// New compiles nothing yet. Close the flow after use.
+func New(b *backend.Backend, e equation.Equation, symmetry equation.Symmetry, model Model) *Flow {
+	traits := model.Traits()
+	f := &Flow{equation.NewEvaluator(b, e, symmetry, traits.Width), model}
+	if traits.Jacobian {
+		f.Derivatives = equation.WithJacobian
+	}
+	return f
+}
+
+// Stage is a cloud of samples at one time, with their drift. Free it after use.
+type Stage struct {
+	Now     equation.Instant
+	Y       device.Array
+	Drift   equation.Drift
+	Cloud   equation.Cloud
+	Samples int       // of all ranks
+	Scale   []float64 // the lengths against which step errors count
+	// Design holds the parts of a basis.Design at the samples, if the fit of a Linear model kept one.
+	Design []device.Array
+
+	drifts []float64 // at the first samples
+}
+
+// Free releases what the stage has put on the device, which Y is not.
+func (at *Stage) Free() {
+	at.Drift.Free()
+	device.Free(at.Design...)
+}
+
+// Stage evaluates the equation at the samples y. Free the stage even after an error.
+func (f *Flow) Stage(t float64, y device.Array) (at *Stage, err error) {
+	at = &Stage{Now: f.Instant(t, y), Y: y}
+	at.Drift = f.Evaluate(at.Now, y, f.Derivatives)
+	if at.Cloud, at.Samples, at.drifts, err = f.Pool(at.Drift); err != nil {
+		return at, err
+	}
+	at.Scale = space.Lengths(f.Space, linalg.Deviations(at.Cloud.Covariance))
+	if at.Cloud.Diffusion, err = f.MeanDiffusion(at.Now, y); err != nil {
+		return at, err
+	}
+	return at, f.Model.admit(t, at.Cloud.Diffusion)
+}
+
+// Learn finds the frame and coefficients of the score of a stage's samples.
+type Learn func(ctx context.Context, at *Stage) (frame, theta []float64, err error)
+
+// Fit learns the stage's score, and returns it as a history holds it.
+func (learn Learn) Fit(ctx context.Context, at *Stage) (history.Fit, error) {
+	frame, theta, err := learn(ctx, at)
+	return history.Fit{Time: at.Now.Time(), Means: at.Now.Means(), Deviation: at.Scale, Frame: frame, Theta: theta}, err
+}
+
+// Fitted is the probability flow whose score is learnt afresh from the samples at every call.
+func (f *Flow) Fitted(learn Learn) integrate.Field {
+	return f.field(func(ctx context.Context, at *Stage) (slope integrate.Slope, err error) {
+		fit, err := learn.Fit(ctx, at)
+		if err != nil {
+			return integrate.Slope{}, err
+		}
+		if len(at.Design) > 0 {
+			slope, err = f.slopeOfDesign(fit, at)
+		} else {
+			slope, err = f.slope(history.History{fit}, fit.Time, at.Y, at.Drift.Rate)
+		}
+		slope.Fit = &fit
+		return slope, err
+	})
+}
+
+// Following is the probability flow whose score is learnt elsewhere. source gives a history that covers time t.
+func (f *Flow) Following(source func(ctx context.Context, t float64) (history.History, error)) integrate.Field {
+	return f.field(func(ctx context.Context, at *Stage) (integrate.Slope, error) {
+		h, err := source(ctx, at.Now.Time())
+		if err != nil {
+			return integrate.Slope{}, err
+		}
+		return f.slope(h, at.Now.Time(), at.Y, at.Drift.Rate)
+	})
+}
+
+func (f *Flow) field(slopeOf func(context.Context, *Stage) (integrate.Slope, error)) integrate.Field {
+	return func(ctx context.Context, t float64, y device.Array) (integrate.Slope, error) {
+		at, err := f.Stage(t, y)
+		defer at.Free()
+		if err != nil {
+			return integrate.Slope{}, err
+		}
+		slope, err := slopeOf(ctx, at)
+		slope.Scale, slope.Drifts, slope.Now = at.Scale, at.drifts, at.Now
+		return slope, err
+	}
+}
+
+// Recorded is the flow of a finished run.
+type Recorded struct {
+	*Flow
+	History history.History
+}
+
+// Field is an integrate.Field. It moves any points, each on its own, even if some are not finite.
+func (r Recorded) Field(_ context.Context, t float64, y device.Array) (integrate.Slope, error) {
+	now := equation.NewInstant(t, r.History.Means(t))
+	drift := r.Evaluate(now, y, r.Derivatives)
+	defer drift.Free()
+	slope, err := r.slope(r.History, t, y, drift.Rate)
+	slope.Scale, slope.Now = r.History.Deviation(t), now
+	return slope, err
+}

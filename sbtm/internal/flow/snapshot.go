@@ -1,0 +1,65 @@
+package flow
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
+)
+
+// Snapshot is a state on the host. sbtm.Snapshot documents the fields. What is undefined is NaN or nil.
+type Snapshot struct {
+	Time, Entropy, EntropyRate, EntropyRateByScore, Dissipation float64
+
+	Samples    *mat.Dense
+	LogDensity []float64 // at each sample
+}
+
+// Bare returns a snapshot with nothing but samples.
+func Bare(t float64, samples *mat.Dense) Snapshot {
+	nan := math.NaN()
+	return Snapshot{Time: t, Entropy: nan, EntropyRate: nan, EntropyRateByScore: nan, Dissipation: nan, Samples: samples}
+}
+
+// Reading says what a state means.
+type Reading struct {
+	// Stochastic paths carry no density.
+	Stochastic bool
+	// Antithetic samples stand for themselves and their images −x.
+	Antithetic bool
+	// NoisyPartOnly says that only Ds is learnt, which is less than the score if D is singular.
+	NoisyPartOnly bool
+}
+
+// Observe copies a state to the host, with its entropy and the rates of that.
+func (f *Flow) Observe(at integrate.State, reading Reading) (s Snapshot, err error) {
+	samples, logDensity := f.Positions(at.Y)
+	s = Bare(at.Time, samples)
+	if reading.Stochastic {
+		return s, nil
+	}
+	if reading.Antithetic {
+		s.Samples, logDensity = sampling.WithAntithetic(samples, 2*len(logDensity)), slices.Repeat(logDensity, 2)
+	}
+	velocity, compression := f.Store.Download(at.Rate)
+	s.LogDensity, s.Entropy, s.EntropyRate = logDensity, -stat.Mean(logDensity, nil), -stat.Mean(compression, nil)
+	if math.IsInf(s.Entropy, 0) || !linalg.Finite(s.EntropyRate) {
+		return Snapshot{}, equation.ErrNotFinite
+	}
+	if at.Score == nil {
+		return s, nil
+	}
+	s.Dissipation, err = f.Dissipation(at.Now, at.Y, at.Rate, velocity)
+	if !math.IsNaN(s.Dissipation) || !reading.NoisyPartOnly {
+		score, _ := f.Store.Download(at.Score)
+		s.EntropyRateByScore = -floats.Dot(score.RawMatrix().Data, velocity.RawMatrix().Data) / float64(len(compression))
+	}
+	return s, err
+}

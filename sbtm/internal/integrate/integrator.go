@@ -1,0 +1,205 @@
+package integrate
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/state"
+)
+
+// MaxSteps is the most steps that a run may need.
+const MaxSteps = 10_000_000
+
+// paceWindow is the number of steps over which a crawl is told from a short transient.
+const paceWindow = 1000
+
+// stiffWindow is the number of steps after which an integrator chooses its rule anew.
+const stiffWindow = 50
+
+// Integrator carries a state through time, forwards or backwards.
+type Integrator struct {
+	State
+	Pace
+
+	store     state.Store
+	stepper   Stepper
+	tolerance float64
+	end       float64
+}
+
+// Pace is what an integrator remembers of its steps.
+type Pace struct {
+	Steps      int
+	Control    rk.Controller
+	NextChoice int     // the step at which to choose the rule
+	Mark       float64 // the time paceWindow steps ago
+}
+
+// New starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
+// Free the integrator after use.
+func New(ctx context.Context, store state.Store, stepper Stepper, tolerance, t, end float64, y device.Array) (*Integrator, error) {
+	first, err := stepper.Start(ctx, t, y)
+	if err != nil {
+		return nil, err
+	}
+	// The first step moves the samples by a hundredth of a deviation.
+	size := min(math.Abs(end-t)/100, 0.01/store.Length(first.Scale, 1, first.Rate))
+	size = max(size, 100*resolution(t))
+	return &Integrator{State: first, store: store, stepper: stepper, tolerance: tolerance, end: end,
+		Pace: Pace{Mark: t, NextChoice: stiffWindow, Control: rk.Controller{Size: size, Order: stepper.Order()}}}, nil
+}
+
+// resolution is the shortest step that float64 resolves at time t.
+func resolution(t float64) float64 { return max(1e-14*math.Abs(t), 1e-200) }
+
+// Step takes one step towards stop. After an error the state is still the last good one.
+func (in *Integrator) Step(ctx context.Context, stop float64) error {
+	for {
+		if err := in.store.Interrupted(ctx); err != nil {
+			return err
+		}
+		to := stop
+		if in.tolerance > 0 {
+			to = in.Control.Towards(in.Time, stop)
+		}
+		next, local, err := in.stepper.Try(ctx, in.State, to)
+		if fault.IsFatal(err) {
+			return err
+		}
+		if in.tolerance == 0 {
+			if err != nil {
+				return &fault.CollapseError{Time: in.Time, Step: math.Abs(to - in.Time),
+					Cause: fmt.Errorf("%w; shorten the steps by Settings.Step, or set Settings.Tolerance instead for adaptive ones", err)}
+			}
+			in.accept(next)
+			return nil
+		}
+		if err != nil {
+			local = math.NaN()
+		}
+		if in.Control.Judge(math.Abs(to-in.Time), local/in.tolerance) {
+			in.accept(next)
+			in.chooseRule(ctx)
+			return in.checkPace()
+		}
+		next.Free()
+		if !(in.Control.Size > resolution(max(math.Abs(in.Time), 1e-100*math.Abs(in.end)))) {
+			return in.collapse(err)
+		}
+	}
+}
+
+func (in *Integrator) accept(next State) {
+	in.State.Free()
+	in.State = next
+	in.Steps++
+}
+
+// Free releases the integrator's device memory.
+func (in *Integrator) Free() {
+	in.State.Free()
+	if c, ok := in.stepper.(*chebyshev); ok {
+		device.Free(c.mode)
+	}
+}
+
+const (
+	// nearLimit is the h·rate from which an ordinary rule is held back by stability. Its limit is 2.5 or more.
+	nearLimit = 2
+	// worthwhile is how much more a Chebyshev stage must achieve than an ordinary one, to make up for its lower order.
+	worthwhile = 1.2
+)
+
+// chooseRule tries the Chebyshev rule if stability alone keeps the steps short, and that rule would finish.
+// It goes back if that proves no cheaper, as when the fast modes oscillate, and then waits longer before the next try.
+func (in *Integrator) chooseRule(ctx context.Context) {
+	if in.Steps < in.NextChoice {
+		return
+	}
+	in.NextChoice = in.Steps + stiffWindow
+	h, left := in.Control.Size, math.Abs(in.end-in.Time)
+	switch rule := in.stepper.(type) {
+	case *chebyshev:
+		if h*rule.Fastest/float64(rule.stages(h)) < rule.ToBeat {
+			device.Free(rule.mode)
+			in.stepper, in.NextChoice = rule.RungeKutta, 3*in.Steps
+		}
+	case RungeKutta:
+		if !rule.Stabilise || left < 4*stiffWindow*h {
+			return
+		}
+		c := &chebyshev{RungeKutta: rule}
+		c.measure(ctx, in.State, firstRounds)
+		if !(c.Fastest*h > nearLimit) || left*c.Fastest/(reach*maxStages) > MaxSteps {
+			device.Free(c.mode)
+			return
+		}
+		in.stepper, c.ToBeat = c, worthwhile*h*c.Fastest/float64(len(rule.Rule.Rows))
+	}
+	in.Control.Order = in.stepper.Order()
+}
+
+// checkPace refuses to crawl: it extrapolates from the last steps to the number still needed.
+func (in *Integrator) checkPace() error {
+	if in.Steps%paceWindow != 0 {
+		return nil
+	}
+	needed := paceWindow * math.Abs((in.end-in.Time)/(in.Time-in.Mark))
+	in.Mark = in.Time
+	if needed > MaxSteps && in.Time != in.end {
+		return in.collapse(fault.Limit("the rest would take %.0e steps", needed))
+	}
+	return nil
+}
+
+func (in *Integrator) collapse(cause error) error {
+	if cause == nil {
+		cause = errors.New("no step meets the tolerance")
+	}
+	cause = fmt.Errorf("the step collapsed to %.2g: %w. If the equation blows up or leaves its domain there, lower Problem.T, mend the drift or declare the walls; "+
+		"if it is only stiff, raise Settings.Tolerance or Settings.Ridge", in.Control.Size, cause)
+	return &fault.CollapseError{Time: in.Time, Step: in.Control.Size, Cause: cause}
+}
+
+// Reach steps until the time is stop.
+func (in *Integrator) Reach(ctx context.Context, stop float64) error {
+	for in.Time != stop {
+		if err := in.Step(ctx, stop); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Follow steps points from times[0], and returns them at each of times that it reaches.
+func Follow(ctx context.Context, e *equation.Evaluator, stepper Stepper, tolerance float64, points *mat.Dense, times []float64) (path []*mat.Dense, err error) {
+	farthest := slices.MaxFunc(times, func(a, b float64) int { return cmp.Compare(math.Abs(a-times[0]), math.Abs(b-times[0])) })
+	in, err := New(ctx, e.Store, stepper, tolerance, times[0], farthest, e.Store.Upload(points, nil))
+	if err != nil {
+		return nil, err
+	}
+	defer in.Free()
+	for _, t := range times {
+		if err := in.Reach(ctx, t); err != nil {
+			return path, in.Stopped(err)
+		}
+		positions, _ := e.Positions(in.Y)
+		path = append(path, positions)
+	}
+	return path, nil
+}
+
+// Stopped adds the time to an error.
+func (in *Integrator) Stopped(err error) error {
+	return fmt.Errorf("stopped at t = %.6g: %w", in.Time, err)
+}

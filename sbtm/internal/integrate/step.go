@@ -1,0 +1,112 @@
+// Package integrate steps samples through time: along a field by Runge-Kutta or Chebyshev rules, or by the SDE.
+package integrate
+
+import (
+	"context"
+	"math"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/state"
+)
+
+// Field gives the slope of the state y at time t.
+type Field func(ctx context.Context, t float64, y device.Array) (Slope, error)
+
+// Slope is the value of a field.
+type Slope struct {
+	Rate   device.Array
+	Score  device.Array // padded; only from a probability flow
+	Scale  []float64    // the lengths, one per coordinate of a body, against which step errors count
+	Drifts []float64    // at the first samples, for a fingerprint; not from a recorded flow
+	Now    equation.Instant
+	Fit    *history.Fit // only from a flow that learns as it goes
+}
+
+// Free releases the slope's device memory.
+func (s Slope) Free() { device.Free(s.Rate, s.Score) }
+
+// State is the samples at one time, with their slope.
+type State struct {
+	Time float64
+	Y    device.Array
+	Slope
+
+	random device.Array // the generators of the SDE's noise, one per block
+}
+
+// Free releases the state's device memory.
+func (s State) Free() { device.Free(s.Y, s.Rate, s.Score, s.random) }
+
+// Gathered returns the state with the samples of all ranks. Call release after use.
+func (s State) Gathered(d *device.Device) (whole State, release func()) {
+	if d.Alone() {
+		return s, func() {}
+	}
+	for _, part := range []*device.Array{&s.Y, &s.Rate, &s.Score} {
+		if *part != nil {
+			*part = device.Split(d.Gather(*part), d.BlockSize)
+		}
+	}
+	s.random = nil
+	return s, s.Free
+}
+
+// Stepper is a rule for one step.
+type Stepper interface {
+	// Start returns the state y at time t. It takes over y.
+	Start(ctx context.Context, t float64, y device.Array) (State, error)
+	// Try returns the state at time to, and its local error in deviations. It leaves from intact.
+	Try(ctx context.Context, from State, to float64) (next State, local float64, err error)
+	// Order is the power of the step that the local error scales with.
+	Order() float64
+}
+
+// RungeKutta steps along a field.
+type RungeKutta struct {
+	state.Store
+	Rule  *rk.Tableau
+	Field Field
+	// Stabilise lets an adaptive integrator go over to the Chebyshev rule if the field proves stiff. The field must have no memory.
+	Stabilise bool
+}
+
+// Start implements Stepper.
+func (r RungeKutta) Start(ctx context.Context, t float64, y device.Array) (State, error) {
+	slope, err := r.Field(ctx, t, y)
+	if err != nil {
+		device.Free(y)
+		return State{}, err
+	}
+	return State{Time: t, Y: y, Slope: slope}, nil
+}
+
+// Try implements Stepper.
+func (r RungeKutta) Try(ctx context.Context, from State, to float64) (next State, local float64, err error) {
+	h, rates := to-from.Time, []device.Array{from.Rate}
+	for i, row := range r.Rule.Rows {
+		t, last := from.Time+h*floats.Sum(row), i == len(r.Rule.Rows)-1
+		if math.Abs(floats.Sum(row)-1) < 1e-12 { // exactly, whatever the rounding
+			t = to
+		}
+		if next, err = r.Start(ctx, t, r.Combine(from.Y, h, row, rates)); err != nil {
+			return State{}, 0, err
+		}
+		if !last {
+			device.Free(next.Y, next.Score)
+			defer device.Free(next.Rate)
+		}
+		rates = append(rates, next.Rate)
+	}
+	if r.Rule.Error != nil {
+		local = r.Norm(next.Scale, h, r.Rule.Error, rates)
+	}
+	return next, local, nil
+}
+
+// Order implements Stepper.
+func (r RungeKutta) Order() float64 { return r.Rule.ErrorOrder }

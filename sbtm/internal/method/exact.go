@@ -1,0 +1,133 @@
+package method
+
+import (
+	"context"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
+)
+
+// Exact learns the coefficients of a basis by one linear solve. The flow's model must be that Linear one.
+type Exact struct {
+	Basis basis.Spec
+	Ridge float64
+}
+
+// oneVariableGain is how much tighter the steps are in one variable. That fit is good enough for their chatter to show in the density.
+const oneVariableGain = 20
+
+func (e Exact) traits() Traits {
+	t := Traits{Name: "by the exact fit", Rule: rk.BogackiShampine, Tolerance: learntTolerance,
+		Finer: "raise Settings.Features, and Settings.Samples with it", Smoother: "raise Settings.Samples or Settings.Ridge"}
+	b := e.Basis.New()
+	t.NoisyPartOnly = b.Traits().NoisyPartOnly
+	if _, t.Gaussian = b.(basis.Affine); t.Gaussian { // accuracy limits its steps, not stability
+		t.Rule, t.Tolerance = rk.DormandPrince, exactTolerance
+	} else if e.Basis.Dim == 1 {
+		t.Tolerance /= oneVariableGain
+	}
+	return t
+}
+
+func (e Exact) begin(setup Setup) learner {
+	return &exactFit{flow: setup.Flow, basis: setup.Flow.Model.(flow.Linear).Basis, ridge: e.Ridge}
+}
+
+type exactFit struct {
+	flow   *flow.Flow
+	basis  basis.Basis
+	ridge  float64
+	subset []int // the samples that place the features
+	tally  solveTally
+}
+
+// solveTally counts the fits, and those in which rounding outweighed the ridge.
+type solveTally struct{ Solves, Rounded int }
+
+const (
+	// subsetSize is how many samples place the features. They are the same ones whatever the blocks and ranks.
+	subsetSize = 2048
+	// keptNumbers limits the design that waits between a fit's sums and its flux. A larger one is computed twice, a block at a time.
+	keptNumbers = 64 << 20
+)
+
+func (e *exactFit) learn(_ context.Context, at *flow.Stage) (frame, theta []float64, err error) {
+	if e.basis.Traits().Subset {
+		if e.subset == nil {
+			e.subset = linalg.Scatter(at.Samples, subsetSize)
+		}
+		at.Cloud.Samples = e.flow.Store.Pick(at.Y, e.subset, e.flow.Dim)
+	}
+	if frame, err = e.basis.Frame(at.Cloud); err != nil {
+		return nil, nil, err
+	}
+	var rounded bool
+	if affine, ok := e.basis.(basis.Affine); ok {
+		theta, rounded, err = affine.Solve(affine.AffineSums(frame, at.Cloud), 1, 0)
+	} else {
+		theta, rounded, err = e.basis.Solve(e.sums(frame, at), at.Samples, e.ridge)
+	}
+	e.tally.Solves++
+	if rounded {
+		e.tally.Rounded++
+	}
+	return frame, theta, err
+}
+
+// sums returns the fit's normal equations, added over all samples. It leaves the design in the stage, if there is room.
+func (e *exactFit) sums(frame []float64, at *flow.Stage) []float64 {
+	parameters, traits := device.Shared(at.Now, linalg.Flat(at.Cloud.Diffusion), frame), e.basis.Traits()
+	keep := traits.CostlyDesign && traits.Width*at.Y.Samples() <= keptNumbers
+	out := e.flow.Store.Run(sumsKernel{e.flow, keep}, parameters, at.Y, at.Drift.Rate, at.Drift.Jacobian)
+	sums := out[0]
+	defer device.Free(parameters, sums)
+	at.Design = out[1:]
+	return e.flow.Store.Total(sums)
+}
+
+type sumsKernel struct {
+	*flow.Flow
+	keepDesign bool
+}
+
+func (k sumsKernel) Graph(in []*graph.Node) []*graph.Node {
+	read, points, b := device.Read(in[0]), k.Points(in[1], in[2], in[3]), k.Model.(flow.Linear)
+	now, q := k.ReadInstant(read), k.BodyDim()
+	points.Diffusion = read.Next(q, q, 1)
+	if k.Noise != nil {
+		points.Diffusion = k.NoiseAt(now, points.X, nil).Matrix(k.Dim)
+	}
+	frame := read.Rest()
+	design := b.Design(frame, points)
+	out := []*graph.Node{b.Sums(frame, points, design)}
+	if k.keepDesign {
+		out = append(out, design.Values, design.Slopes)
+	}
+	return out
+}
+
+func (e *exactFit) warnings() []fault.Warning {
+	const tolerated = 10 // one fit in so many
+	if t := e.tally; t.Rounded > t.Solves/tolerated {
+		return []fault.Warning{fault.Warn(fault.Rounding, "rounding errors outweighed the ridge in %d of %d fits; raise Settings.Ridge", t.Rounded, t.Solves)}
+	}
+	return nil
+}
+
+func (e *exactFit) save() ([]byte, error) { return store.Encode(e.tally) }
+
+func (e *exactFit) restore(saved []byte) (err error) {
+	e.tally, err = store.Decode[solveTally](saved)
+	return err
+}
+
+func (*exactFit) budget() int  { return 0 }
+func (*exactFit) updates() int { return 0 }
+func (*exactFit) free()        {}

@@ -1,0 +1,106 @@
+package method
+
+import (
+	"context"
+	"slices"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
+)
+
+// Training is a way to learn the score of the samples at one time.
+type Training interface {
+	// traits are those of its Sequential method.
+	traits() Traits
+	begin(setup Setup) learner
+}
+
+// learner is a Training under way.
+type learner interface {
+	// learn is a flow.Learn. Its first call is for the first samples.
+	learn(ctx context.Context, at *flow.Stage) (frame, theta []float64, err error)
+	// budget is the most coefficients to keep of past fits, or zero for all.
+	budget() int
+	updates() int
+	warnings() []fault.Warning
+	save() ([]byte, error)
+	restore(saved []byte) error
+	free()
+}
+
+// Sequential learns the score from the flow's own samples at every Runge-Kutta stage.
+// It is Algorithm 1 of Boffi and Vanden-Eijnden (arXiv:2206.04642).
+type Sequential struct{ Training Training }
+
+// Traits implements Plan.
+func (s Sequential) Traits() Traits {
+	t := s.Training.traits()
+	t.Name, t.Scored, t.Checkpoints, t.Extends = "probability flow "+t.Name, true, true, true
+	return t
+}
+
+// Start implements Plan.
+func (s Sequential) Start(_ context.Context, setup Setup) (Method, error) {
+	m := newSequential(s.Training, setup)
+	m.stepper = integrate.RungeKutta{Store: setup.Flow.Store, Rule: setup.Rule, Field: setup.Flow.Fitted(m.learner.learn), Stabilise: !s.Traits().Memory}
+	return m, nil
+}
+
+// Replay implements Plan.
+func (s Sequential) Replay(recorded flow.Recorded, _, _ uint64) integrate.Stepper {
+	return alongRecord(s, recorded)
+}
+
+type sequential struct {
+	stepper integrate.Stepper
+	learner learner
+	record  history.Record
+}
+
+func newSequential(training Training, setup Setup) *sequential {
+	l := training.begin(setup)
+	return &sequential{learner: l, record: history.Record{Fits: slices.Clone(setup.Past.History), Budget: l.budget()}}
+}
+
+func (m *sequential) Stepper() integrate.Stepper { return m.stepper }
+
+func (m *sequential) Accept(at integrate.State) {
+	if at.Fit != nil {
+		m.record.Add(*at.Fit)
+	}
+}
+
+func (m *sequential) Result() Result {
+	return Result{History: slices.Clone(m.record.Fits), Updates: m.learner.updates()}
+}
+
+func (m *sequential) Warnings() []fault.Warning { return m.learner.warnings() }
+
+func (m *sequential) Free() { m.learner.free() }
+
+type savedSequential struct {
+	Record  history.Record // less its fits
+	Learner []byte
+}
+
+func (m *sequential) Save() (_ []byte, err error) {
+	saved := savedSequential{Record: m.record}
+	saved.Record.Fits = nil
+	if saved.Learner, err = m.learner.save(); err != nil {
+		return nil, err
+	}
+	return store.Encode(saved)
+}
+
+func (m *sequential) Restore(data []byte, result Result) error {
+	saved, err := store.Decode[savedSequential](data)
+	if err != nil {
+		return err
+	}
+	m.record = saved.Record
+	m.record.Fits = result.History
+	return m.learner.restore(saved.Learner)
+}

@@ -1,0 +1,120 @@
+// Package runfile keeps runs on disk: the format of docs/run-files.md, the cache, and checkpoints.
+package runfile
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"slices"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
+)
+
+// formatVersion changes with the layout in docs/run-files.md, and with the features that a basis.Spec stands for.
+const formatVersion = 1
+
+// File is the contents of a run file.
+type File struct {
+	Header
+	Snapshots    []flow.Snapshot
+	Fingerprints []equation.Fingerprint
+	Training     []float64
+	Fits         history.History
+}
+
+// Header is the JSON entry of a run file.
+type Header struct {
+	Dynamics     int
+	Names        []string
+	Text         string
+	Start        law.Spec
+	Axes         []space.Axis // as declared; the model has the natural boundaries too
+	Means        int          // the number of mean fields in each fit
+	Settings     json.RawMessage
+	Model        basis.Spec
+	Backend      string
+	Versions     map[string]string
+	Ranks        int
+	Steps        int
+	Updates      int
+	Warnings     []string
+	WarningKinds []fault.WarningKind `json:",omitempty"`
+}
+
+// scalarArrays maps the arrays with a number per snapshot to their fields.
+var scalarArrays = []struct {
+	name  string
+	field func(*flow.Snapshot) *float64
+}{
+	{"time", func(s *flow.Snapshot) *float64 { return &s.Time }},
+	{"entropy", func(s *flow.Snapshot) *float64 { return &s.Entropy }},
+	{"entropy_rate", func(s *flow.Snapshot) *float64 { return &s.EntropyRate }},
+	{"entropy_rate_by_score", func(s *flow.Snapshot) *float64 { return &s.EntropyRateByScore }},
+	{"dissipation", func(s *flow.Snapshot) *float64 { return &s.Dissipation }},
+}
+
+// Save writes a file of the user's. If it fails, a file already at path is untouched.
+func Save(path string, write func(io.Writer) error) error {
+	err := store.WriteAtomically(path, write)
+	if failure, ok := errors.AsType[*fs.PathError](err); ok { // it would name the temporary file
+		return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, failure.Err)
+	}
+	if err != nil {
+		return fmt.Errorf("cannot save %s: %w", path, err)
+	}
+	return nil
+}
+
+// Write writes the run as an .npz archive that NumPy opens.
+func (r *File) Write(file io.Writer) error {
+	w := npz.NewWriter(file)
+	return cmp.Or(r.writeArrays(w), w.Close())
+}
+
+func (r *File) writeArrays(w *npz.Writer) error {
+	text, err := json.Marshal(r.Header)
+	if err != nil {
+		return err
+	}
+	var samples, logDensities, fits [][]float64
+	for _, s := range r.Snapshots {
+		samples, logDensities = append(samples, s.Samples.RawMatrix().Data), append(logDensities, s.LogDensity)
+	}
+	for _, fit := range r.Fits {
+		fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Means, fit.Deviation, fit.Frame, fit.Theta))
+	}
+	count := len(r.Snapshots)
+	n, dim := r.Snapshots[0].Samples.Dims()
+	w.Floats("format_version", nil, []float64{formatVersion})
+	w.Text("header", text)
+	for _, array := range scalarArrays {
+		values := make([]float64, count)
+		for i := range values {
+			values[i] = *array.field(&r.Snapshots[i])
+		}
+		w.Floats(array.name, []int{count}, values)
+	}
+	w.Floats("samples", []int{count, n, dim}, samples...)
+	if logDensities[0] != nil {
+		w.Floats("log_density", []int{count, n}, logDensities...)
+	}
+	if r.Training != nil {
+		w.Floats("training", []int{len(r.Training)}, r.Training)
+	}
+	w.Floats("fingerprint", []int{count, len(r.Fingerprints[0])}, r.Fingerprints...)
+	if fits != nil {
+		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
+	}
+	return nil
+}

@@ -1,0 +1,189 @@
+package runfile
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"math"
+	"os"
+	"slices"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+)
+
+// Shape is what a file's settings say of its arrays. The method that they choose decides it.
+type Shape struct {
+	Samples int
+	// LogDensity, Training and Fits say which of those arrays there are.
+	LogDensity, Training, Fits bool
+	// FrameLength and ThetaLength are those of a fit. The latter is negative if only the file knows it.
+	FrameLength, ThetaLength int
+}
+
+// ShapeOf reads the settings in a header. It reports false if they describe no possible run.
+type ShapeOf func(Header) (Shape, bool)
+
+// Load reads a run file.
+func Load(path string, shapeOf ShapeOf) (file *File, err error) {
+	err = readArchive(path, func(archive *npz.Reader) error {
+		file, err = read(archive, shapeOf)
+		return err
+	})
+	return file, err
+}
+
+func readArchive(path string, use func(*npz.Reader) error) error {
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer file.Close()
+	info, err := file.Stat()
+	if err != nil {
+		return err
+	}
+	archive, err := npz.NewReader(file, info.Size())
+	if err == nil {
+		err = use(archive)
+	}
+	switch {
+	case errors.Is(err, errNewer):
+		return fmt.Errorf("cannot load %s: %w", path, err)
+	case err != nil:
+		return fault.Damaged("%s is not a whole run file (%v); copy or save it again", path, err)
+	}
+	return nil
+}
+
+var errNewer = fault.Input("it comes from a newer scoreflow; upgrade to open it")
+
+func read(archive *npz.Reader, shapeOf ShapeOf) (*File, error) {
+	version, _, err := archive.Floats("format_version")
+	if err != nil {
+		return nil, err
+	}
+	if !(version[0] >= 1) {
+		return nil, fmt.Errorf("its format version is %g", version[0])
+	}
+	if version[0] != formatVersion {
+		return nil, fmt.Errorf("its format version is %g, not %d: %w", version[0], formatVersion, errNewer)
+	}
+	text, err := archive.Text("header")
+	if err != nil {
+		return nil, err
+	}
+	r := new(File)
+	if err := json.Unmarshal(text, &r.Header); err != nil {
+		return nil, err
+	}
+	if !r.possible() {
+		return nil, errImpossible
+	}
+	want, possible := shapeOf(r.Header)
+	if !possible || want.Samples < equation.Fingerprinted {
+		return nil, errImpossible
+	}
+	r.classifyWarnings()
+	if err := r.readSnapshots(archive, want); err != nil {
+		return nil, err
+	}
+	if _, err := r.Origin(); err != nil {
+		return nil, err
+	}
+	if want.Training {
+		if r.Training, _, err = archive.Floats("training", -1); err != nil {
+			return nil, err
+		}
+	}
+	if want.Fits {
+		err = r.readFits(archive, want)
+	}
+	return r, err
+}
+
+var errImpossible = errors.New("its header describes no possible run")
+
+func (h Header) possible() bool {
+	return h.Model.Possible() && len(h.Names) == h.Model.Dim && h.Means >= 0 && h.Means <= math.MaxInt32
+}
+
+// Origin returns the start that the header describes.
+func (h Header) Origin() (law.Origin, error) {
+	source, err := h.Start.Build()
+	if err != nil {
+		return law.Origin{}, err
+	}
+	if source.Dim() != h.Model.Dim || h.Axes != nil && len(h.Axes) != h.Model.Dim {
+		return law.Origin{}, errors.New("its start has other variables than its samples")
+	}
+	return law.NewOrigin(source, space.New(h.Axes))
+}
+
+func (r *File) readSnapshots(archive *npz.Reader, want Shape) error {
+	n, dim := want.Samples, r.Model.Dim
+	samples, shape, err := archive.Floats("samples", -1, n, dim)
+	if err != nil {
+		return err
+	}
+	count := shape[0]
+	if count == 0 {
+		return errors.New("it has no snapshots")
+	}
+	for values := range slices.Chunk(samples, n*dim) {
+		r.Snapshots = append(r.Snapshots, flow.Snapshot{Samples: mat.NewDense(n, dim, values)})
+	}
+	for _, array := range scalarArrays {
+		values, _, err := archive.Floats(array.name, count)
+		if err != nil {
+			return err
+		}
+		if array.name == "time" && (!linalg.Finite(values...) || !slices.IsSorted(values)) {
+			return errors.New("its times are out of order")
+		}
+		for i, value := range values {
+			*array.field(&r.Snapshots[i]) = value
+		}
+	}
+	width := equation.FingerprintLength(dim, r.Model.BodyDim())
+	fingerprints, _, err := archive.Floats("fingerprint", count, width)
+	r.Fingerprints = slices.Collect(slices.Chunk(fingerprints, width))
+	if err != nil || !want.LogDensity {
+		return err
+	}
+	logDensities, _, err := archive.Floats("log_density", count, n)
+	for i, values := range slices.Collect(slices.Chunk(logDensities, n)) {
+		r.Snapshots[i].LogDensity = values
+	}
+	return err
+}
+
+func (r *File) readFits(archive *npz.Reader, want Shape) error {
+	beforeTheta := 1 + r.Means + r.Model.BodyDim() + want.FrameLength
+	width := -1
+	if want.ThetaLength >= 0 {
+		width = beforeTheta + want.ThetaLength
+	}
+	fits, shape, err := archive.Floats("fits", -1, width)
+	if err != nil {
+		return err
+	}
+	if shape[0] == 0 || shape[1] < beforeTheta {
+		return errors.New("it has no fits")
+	}
+	for row := range slices.Chunk(device.Cursor(fits), shape[1]) {
+		fit := history.Fit{Time: row.Next(1)[0], Means: row.Next(r.Means), Deviation: row.Next(r.Model.BodyDim()), Frame: row.Next(want.FrameLength)}
+		fit.Theta = row
+		r.Fits = append(r.Fits, fit)
+	}
+	return nil
+}

@@ -1,0 +1,123 @@
+package state
+
+import (
+	"math"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
+)
+
+// Store keeps states of one layout on a device.
+type Store struct {
+	*device.Device
+	Layout
+}
+
+// Upload makes a plain state of points, a row each, and their log-densities, which may be nil.
+func (s Store) Upload(points mat.Matrix, logDensity []float64) device.Array {
+	n, _ := points.Dims()
+	rows := mat.NewDense(n, s.Rows(), nil)
+	s.Positions.In(rows).Copy(points)
+	s.LogDensity.In(rows).Copy(mat.NewDense(n, 1, logDensity))
+	return device.Split(rows, s.BlockSize)
+}
+
+// Download undoes Upload. For a rate it gives the velocity v, and −∇·v.
+func (s Store) Download(y device.Array) (positions *mat.Dense, logDensity []float64) {
+	rows := y.Join()
+	return mat.DenseCopyOf(s.Positions.In(rows)), linalg.Flat(s.LogDensity.In(rows))
+}
+
+// UploadAugmented makes an augmented state of starting points and their scores, a row each.
+func (s Store) UploadAugmented(points, scores *mat.Dense) device.Array {
+	rows := mat.NewDense(points.RawMatrix().Rows, s.AugmentedRows(), nil)
+	s.Positions.In(rows).Copy(points)
+	s.CarriedScore.In(rows).Copy(scores)
+	return s.SplitAugmented(rows)
+}
+
+// SplitAugmented uploads augmented states, a row each. Their blocks are smaller, to allow for the further derivatives that they take.
+func (s Store) SplitAugmented(rows *mat.Dense) device.Array {
+	const derivatives = 4 // times the numbers of a plain state's graph
+	return device.Split(rows, max(device.LeastBlock/2, s.BlockSize/derivatives))
+}
+
+// Bounds returns B for each path of an augmented state.
+func (s Store) Bounds(y device.Array) []float64 { return linalg.Flat(s.Bound.In(y.Join())) }
+
+// Combine returns y + h Σ weights·rates.
+func (s Store) Combine(y device.Array, h float64, weights []float64, rates []device.Array) device.Array {
+	return s.weigh(combineKernel{}, y, h, weights, rates)
+}
+
+// Add returns y + factor·x.
+func (s Store) Add(y device.Array, factor float64, x device.Array) device.Array {
+	return s.Combine(y, factor, []float64{1}, []device.Array{x})
+}
+
+// Clone returns a copy of y.
+func (s Store) Clone(y device.Array) device.Array { return s.Add(y, 0, y) }
+
+// Norm measures the change h Σ weights·rates by the larger of two root mean squares over the samples:
+// that of the positions in units of scale, and that of log ρ. The second keeps steps at the limit of stability from
+// chattering, which leaves the moments right but biases the entropy and the recorded flow.
+func (s Store) Norm(scale []float64, h float64, weights []float64, rates []device.Array) float64 {
+	squares := s.weigh(normKernel{}, rates[0], h, weights, rates)
+	defer device.Free(squares)
+	return s.NormOfSquares(scale, s.Mean(squares, rates[0]))
+}
+
+// Length is the Norm of factor·x.
+func (s Store) Length(scale []float64, factor float64, x device.Array) float64 {
+	return s.Norm(scale, factor, []float64{1}, []device.Array{x})
+}
+
+// NormOfSquares is Norm, given the mean square of each row. The scale repeats for each body.
+func (s Store) NormOfSquares(scale, squares []float64) float64 {
+	total, positions := 0.0, squares[s.Positions.First:s.Positions.End]
+	for a, square := range positions {
+		length := scale[a%len(scale)]
+		total += square / (length * length) / float64(len(positions))
+	}
+	return math.Sqrt(max(total, squares[s.LogDensity.First]))
+}
+
+// weigh runs a kernel on the weights, y and the rates. Missing rates are padded, so that one compiled graph serves every stage of every rule.
+func (s Store) weigh(kernel device.Kernel, y device.Array, h float64, weights []float64, rates []device.Array) device.Array {
+	padded := make([]float64, rk.MaxSlopes)
+	floats.ScaleTo(padded[:len(weights)], h, weights)
+	inputs := []device.Array{device.Shared(padded), y}
+	defer device.Free(inputs[0])
+	for i := range rk.MaxSlopes {
+		inputs = append(inputs, rates[i%len(rates)])
+	}
+	return s.Run(kernel, inputs...)[0]
+}
+
+// weighed returns y and Σ weights·rates, from the inputs of weigh.
+func weighed(in []*graph.Node) (y, change *graph.Node) {
+	weights, y, rates := device.Read(in[0]), in[1], in[2:]
+	change = graph.ZerosLike(y)
+	for _, rate := range rates {
+		change = graph.Add(change, graph.Mul(weights.Next(), rate))
+	}
+	return y, change
+}
+
+type combineKernel struct{}
+
+func (combineKernel) Graph(in []*graph.Node) []*graph.Node {
+	return []*graph.Node{graph.Add(weighed(in))}
+}
+
+type normKernel struct{}
+
+func (normKernel) Graph(in []*graph.Node) []*graph.Node {
+	_, change := weighed(in)
+	return []*graph.Node{device.SumRows(graph.Square(change))}
+}

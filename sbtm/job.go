@@ -1,0 +1,223 @@
+package sbtm
+
+import (
+	"context"
+	"slices"
+	"sync"
+	"time"
+
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/memory"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
+	"github.com/scoreflow-go/scoreflow/sbtm/score"
+)
+
+// job is a checked request for a run, with the defaults filled in.
+type job struct {
+	problem  Problem
+	dynamics Dynamics
+	settings Settings
+	assembly
+	origin   law.Origin
+	first    func() (*mat.Dense, error) // draws the starting samples, once
+	linear   bool                       // the density stays Gaussian
+	widened  bool                       // the start was a Point
+	stops    []integrate.Stop
+	base     *Run // the run to extend, or nil
+	backend  *backend.Backend
+	group    cluster.Group
+	warnings []fault.Warning
+	began    time.Time
+}
+
+func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *Settings) (j job, err error) {
+	if settings == nil {
+		settings = &Settings{}
+	}
+	if err := problem.validate(); err != nil {
+		return job{}, err
+	}
+	if err := settings.validate(dynamics); err != nil {
+		return job{}, err
+	}
+	j = job{problem: problem, dynamics: dynamics, group: cluster.Of(ctx), began: time.Now(), widened: problem.Start.point != nil}
+	if j.backend, err = backend.Open(ctx); err != nil {
+		return job{}, err
+	}
+	if j.widened {
+		if j.problem.Start = j.widen(problem.Start.point); j.problem.Start.err != nil {
+			return job{}, j.problem.Start.err
+		}
+	}
+	if j.origin, err = law.NewOrigin(j.problem.Start.law, problem.System.space()); err != nil {
+		return job{}, err
+	}
+	if err := j.choose(*settings); err != nil {
+		return job{}, err
+	}
+	design := sampling.Design{Dim: j.basis.Dim, Bodies: j.basis.Bodies, Antithetic: j.basis.Odd}
+	j.first = sync.OnceValues(func() (*mat.Dense, error) { return j.origin.First(j.settings.Samples, j.settings.Seed, design) })
+	for _, text := range j.backend.Warnings {
+		j.warnings = append(j.warnings, fault.Warning{Kind: fault.SlowBackend, Text: text})
+	}
+	j.warnings = append(j.warnings, diagnose.Foresee(j.basis, j.settings.Samples, problem.System.Bodies)...)
+	return j, j.schedule(j.problem)
+}
+
+// choose fills in the settings, and assembles the parts that they ask for.
+func (j *job) choose(s Settings) (err error) {
+	p, spec := j.problem, j.problem.basis()
+	if s, err = s.withMethod(p, spec, j.dynamics); err != nil {
+		return err
+	}
+	spec.Odd = spec.Odd && j.dynamics == Flow && s.Network == nil
+	_, gaussian := p.Start.law.(*law.Gaussian)
+	j.linear = gaussian && j.equation().Linear(j.backend.Backend)
+	s = s.withSizes(p, spec, j.dynamics, j.linear)
+	spec.Features = s.Features
+	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
+	spec.Single = (s.Features > 0 || s.Network != nil) && !j.backend.OnGPU()
+	j.assembly = s.assemble(j.dynamics, spec)
+	j.settings = s.withSteps(p, j.plan.Traits())
+	return nil
+}
+
+// extension returns the job that takes a run on to a later T.
+func (r *Run) extension(ctx context.Context, T float64, settings *Settings) (j job, err error) {
+	if _, err := r.within(r.Final().Time); err != nil {
+		return job{}, err
+	}
+	if r.plan != nil && !r.plan.Traits().Extends {
+		return job{}, fault.Input("a run of Settings.Global or Settings.TrainOnSDE does not hold what its score would need later; solve again to the later T")
+	}
+	j = job{dynamics: r.Dynamics, base: r, group: cluster.Of(ctx), warnings: fault.Join(r.Warnings, r.WarningKinds), began: time.Now()}
+	if j.settings, err = r.Settings.extended(settings, r.Dynamics); err != nil {
+		return job{}, err
+	}
+	err = r.withFlow(ctx, func(recorded flow.Recorded) error { // which checks that the system is attached
+		j.problem, j.assembly, j.origin, j.backend = Problem{System: *r.system, T0: r.Snapshots[0].Time, T: T}, r.assembly, r.origin, recorded.Store.Backend
+		return nil
+	})
+	switch end := r.Final().Time; {
+	case err != nil:
+		return job{}, err
+	case len(r.fingerprints) != len(r.Snapshots):
+		return job{}, errEdited
+	case !linalg.Finite(T) || T <= end:
+		return job{}, fault.Input("T is %g; it must be finite and later than the run's end, %g", T, end)
+	}
+	if j.network != nil {
+		j.settings.Network = new(score.Network(j.network.Architecture))
+	}
+	return j, j.schedule(Problem{System: j.problem.System, T0: r.Final().Time, T: T})
+}
+
+// schedule sets the stops for what is left of the problem, and refuses a job that the machine cannot hold.
+func (j *job) schedule(rest Problem) (err error) {
+	if j.stops, err = j.settings.stops(rest); err != nil {
+		return err
+	}
+	size := memory.Run{Samples: j.settings.Samples, Dim: j.basis.Dim, Snapshots: 1, Model: j.model().Traits()}
+	size.Matrices = size.Model.Jacobian || j.basis.Varying
+	if j.base != nil {
+		size.Snapshots = len(j.base.Snapshots)
+	}
+	for _, stop := range j.stops {
+		if stop.Snapshot {
+			size.Snapshots++
+		}
+	}
+	return size.Check()
+}
+
+// equation returns the system on its declared axes.
+func (j job) equation() equation.Equation {
+	return j.problem.System.equation(j.problem.System.Axes).CountMeans(j.backend.Backend)
+}
+
+// evaluator only evaluates the equation, and knows no symmetry. Close it after use.
+func (j job) evaluator() *equation.Evaluator {
+	return equation.NewEvaluator(j.backend, j.equation(), equation.Symmetry{Bodies: 1}, 0)
+}
+
+// pointTime is the share of the run whose noise widens a Point.
+const pointTime = 1e-5
+
+// widen returns the normal start that stands for a Point.
+func (j job) widen(point []float64) Start {
+	e := j.evaluator()
+	defer e.Close()
+	variances, err := e.Widen(point, j.problem.T0, pointTime*(j.problem.T-j.problem.T0))
+	if err != nil {
+		return Start{err: err}
+	}
+	return Gaussian(point, mat.NewDiagDense(len(point), variances))
+}
+
+// visiblyReflected is the share of a start that may lie beyond a wall without a warning.
+const visiblyReflected = 0.01
+
+// place returns the starting samples and their log-densities, and marks the natural boundaries in the basis.
+func (j *job) place() (*mat.Dense, []float64, error) {
+	const perFeature = 2 // samples of a body, at the very least
+	n, bodies := j.settings.Samples, j.basis.Bodies
+	if size := j.model().Traits().Size; j.basis.Features > 0 && n*bodies < perFeature*size {
+		return nil, nil, fault.Input("too few samples: %d cannot fit %d features; raise Settings.Samples to %d at the very least, or lower Settings.Features",
+			n, size, (perFeature*size+bodies-1)/bodies)
+	}
+	x, err := j.first()
+	if err != nil {
+		return nil, nil, err
+	}
+	_, formula := j.origin.Source.(law.Formula)
+	switch reflected := j.origin.Space.FoldRows(x); {
+	case reflected > 0 && !formula:
+		return nil, nil, fault.Input("%.2g%% of the starting samples lie beyond a wall; mend them, or move the wall", 100*reflected)
+	case reflected > visiblyReflected && !j.widened:
+		j.warnings = append(slices.Clip(j.warnings), fault.Warn(fault.StartReflected, "%.2g%% of the start lay beyond a wall, and was mirrored back; "+
+			"choose a start between the walls if that is not what you meant", 100*reflected))
+	}
+	logDensity := j.origin.Folded.LogDensity(x)
+	if law.Known(j.origin.Source) && !linalg.Finite(logDensity...) {
+		return nil, nil, fault.Input("the start's log-density is NaN or infinite at one of its own samples; make the two agree")
+	}
+	if !j.plan.Traits().Noiseless {
+		e := j.evaluator()
+		defer e.Close()
+		j.basis.Axes = e.NaturalBoundaries(x, j.problem.T0, j.problem.T).Axes()
+	}
+	return x, logDensity, law.CheckSpread(x, bodies)
+}
+
+// claims returns what the run takes on trust from the user's functions, for its flow to test.
+func (j job) claims(f *flow.Flow) equation.Claims {
+	c := equation.Claims{Odd: j.basis.Odd || j.network != nil && j.network.Odd, Differentiable: !j.plan.Traits().Stochastic, Linear: j.linear}
+	if j.ownNetwork() {
+		c.Score = func(now equation.Instant, points mat.Matrix) *mat.Dense {
+			return flow.Neural{Network: j.network}.ProbeOwn(f.Evaluator, now, points)
+		}
+	}
+	return c
+}
+
+// report completes p and passes it to the user, on the first rank. It returns the error of a callback that panics.
+func (j job) report(p Progress, warnings []fault.Warning) (err error) {
+	defer device.Catch(&err)
+	if j.settings.Progress != nil && j.group.Rank() == 0 {
+		p.Dynamics, p.T0, p.T, p.Elapsed = j.dynamics, j.problem.T0, j.problem.T, time.Since(j.began)
+		p.Warnings, p.WarningKinds = fault.Split(warnings)
+		j.settings.Progress(p)
+	}
+	return nil
+}
