@@ -43,7 +43,8 @@ func (j job) complete(ctx context.Context) (run *Run, err error) {
 	remember(run)
 	failure := checkpointer.Err
 	if err == nil && j.group.Rank() == 0 {
-		if failure = entry.Save(run.write); failure == nil {
+		failure = entry.Save(run.write)
+		if failure == nil {
 			checkpointer.Discard()
 		}
 	}
