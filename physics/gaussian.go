@@ -3,12 +3,13 @@ package physics
 import (
 	"context"
 	"errors"
-	"fmt"
 	"math"
+	"reflect"
 
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
@@ -28,12 +29,13 @@ func newGaussian(mean []float64, covariance *mat.SymDense, entropyRate float64) 
 	return &Gaussian{Mean: mean, Covariance: covariance, Entropy: entropy, EntropyRate: entropyRate}, nil
 }
 
-var errDegenerate = errors.New("the exact density is not a proper Gaussian; check that the parameters are finite, and the start and diffusion positive")
+var errDegenerate = fault.Input("the exact density is not a proper Gaussian; check that the parameters are finite, and the start and diffusion positive")
 
 // Score returns ∇log ρ = −C⁻¹(x − m), with a row for each row of points.
-func (g *Gaussian) Score(points mat.Matrix) (*mat.Dense, error) {
+func (g *Gaussian) Score(points mat.Matrix) (_ *mat.Dense, err error) {
+	defer fault.Catch(&err)
 	if rows, columns := dims(points); rows == 0 || columns != len(g.Mean) {
-		return nil, fmt.Errorf("the points are %d×%d; give a row per point, with %d columns", rows, columns, len(g.Mean))
+		return nil, fault.Input("the points are %d×%d; give a row per point, with %d columns", rows, columns, len(g.Mean))
 	}
 	var factor mat.Cholesky
 	if !factor.Factorize(g.Covariance) {
@@ -73,7 +75,13 @@ func solve(x *mat.Dense, factor *mat.Cholesky, b mat.Matrix) error {
 
 // dims is zero for a nil matrix.
 func dims(m mat.Matrix) (rows, columns int) {
-	defer func() { _ = recover() }() // a nil pointer inside the interface
+	if transposed, ok := m.(mat.Transpose); ok {
+		columns, rows = dims(transposed.Matrix)
+		return rows, columns
+	}
+	if value := reflect.ValueOf(m); m == nil || value.Kind() == reflect.Pointer && value.IsNil() {
+		return 0, 0
+	}
 	return m.Dims()
 }
 

@@ -1,13 +1,13 @@
 package physics
 
 import (
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
@@ -62,7 +62,7 @@ func aboutTrap(trap Trap, bodies int, deviation float64) sbtm.Start {
 // Exact returns the exact density at time t. The centroid relaxes at rate 1, and each internal mode at rate 1 − α.
 func (p HarmonicParams) Exact(t float64) (*Gaussian, error) {
 	if p.Bodies < 1 || !(t >= 0) {
-		return nil, fmt.Errorf("no solution for %d bodies at t = %g; it needs at least one body and t ≥ 0", p.Bodies, t)
+		return nil, fault.Input("no solution for %d bodies at t = %g; it needs at least one body and t ≥ 0", p.Bodies, t)
 	}
 	variance := func(rate float64) float64 { // of dy = −rate·y dt + √(2D) dW
 		growth := 2 * t

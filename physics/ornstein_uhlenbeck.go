@@ -1,14 +1,13 @@
 package physics
 
 import (
-	"errors"
-	"fmt"
 	"math"
 	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
@@ -29,23 +28,24 @@ type OrnsteinUhlenbeck struct {
 	T          float64
 }
 
-func (p OrnsteinUhlenbeck) validate() error {
+func (p OrnsteinUhlenbeck) validate() (err error) {
+	defer fault.Catch(&err)
 	dim := len(p.Mean)
 	if dim == 0 {
-		return errors.New("OrnsteinUhlenbeck.Mean is empty; give a starting mean for each variable")
+		return fault.Input("OrnsteinUhlenbeck.Mean is empty; give a starting mean for each variable")
 	}
 	for i, m := range []mat.Matrix{p.Stiffness, p.Diffusion, p.Covariance} {
 		name := []string{"Stiffness", "Diffusion", "Covariance"}[i]
 		if rows, columns := dims(m); rows != dim || columns != dim {
-			return fmt.Errorf("OrnsteinUhlenbeck.%s is %d×%d; it must be %d×%d, to match Mean", name, rows, columns, dim, dim)
+			return fault.Input("OrnsteinUhlenbeck.%s is %d×%d; it must be %d×%d, to match Mean", name, rows, columns, dim, dim)
 		}
 		if total := mat.Sum(m); math.IsNaN(total) || math.IsInf(total, 0) {
-			return fmt.Errorf("OrnsteinUhlenbeck.%s holds NaN or infinity; give finite numbers", name)
+			return fault.Input("OrnsteinUhlenbeck.%s holds NaN or infinity; give finite numbers", name)
 		}
 	}
 	for i, v := range [][]float64{p.Centre, p.Cosine, p.Sine} {
 		if v != nil && len(v) != dim {
-			return fmt.Errorf("OrnsteinUhlenbeck.%s has %d entries; give %d, to match Mean, or nil", []string{"Centre", "Cosine", "Sine"}[i], len(v), dim)
+			return fault.Input("OrnsteinUhlenbeck.%s has %d entries; give %d, to match Mean, or nil", []string{"Centre", "Cosine", "Sine"}[i], len(v), dim)
 		}
 	}
 	return nil
@@ -92,7 +92,7 @@ func (p OrnsteinUhlenbeck) Exact(t float64) (*Gaussian, error) {
 		return nil, err
 	}
 	if !(t >= 0) || math.IsInf(t, 0) || math.IsNaN(p.Frequency+mat.Sum(p.centres())) {
-		return nil, fmt.Errorf("no solution at t = %g; it needs finite parameters and a finite t ≥ 0", t)
+		return nil, fault.Input("no solution at t = %g; it needs finite parameters and a finite t ≥ 0", t)
 	}
 	covariance := p.covariance(t)
 	var factor mat.Cholesky

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/notation"
 	"github.com/scoreflow-go/scoreflow/physics/internal/table"
 	"github.com/scoreflow-go/scoreflow/sbtm"
@@ -11,6 +12,11 @@ import (
 
 // Params gives the values of the names in equations.
 type Params map[string]float64
+
+// ParseError is a mistake at one place in the equations. Find it with errors.As.
+// Its fields are the Line and the Column, which count from one, and in characters.
+// It is also sbtm.ErrInput, or sbtm.ErrLimit where the text passes a limit.
+type ParseError = notation.ParseError
 
 // Parse reads Itô equations as they stand on paper, one statement a line:
 //
@@ -21,7 +27,7 @@ type Params map[string]float64
 //	stratonovich
 //
 // t is the time, and mean(f) the expectation of f under the current density. docs/equations.md has the whole language.
-// A mistake is reported with its line and column. The text may have up to 256 KiB, and brackets may nest 100 deep.
+// A mistake in the text is a *ParseError. The text may have up to 256 KiB, and brackets may nest 100 deep.
 func Parse(equations string, params Params) (sbtm.System, error) {
 	e, text, err := notation.Read(equations, params)
 	if err != nil {
@@ -59,7 +65,7 @@ func Load(path string) (*sbtm.Run, error) {
 		return nil, err
 	}
 	if run.Text == "" {
-		return nil, fmt.Errorf("the system of %s was not parsed from text; use sbtm.Load, and Attach it", path)
+		return nil, fault.Input("the system of %s was not parsed from text; use sbtm.Load, and Attach it", path)
 	}
 	system, err := Parse(run.Text, nil)
 	if err == nil {
@@ -77,14 +83,17 @@ const maxSampleBytes = 256 << 20
 // ReadSamples returns sbtm.Samples from a .npy file, or from a table of text such as a spreadsheet saves, of up to 256 MiB.
 // Columns with headings are matched to the system's Names, and others are ignored. Without either they are taken in order.
 func ReadSamples(path string, system sbtm.System) (sbtm.Start, error) {
+	const unfit = "%s is not a plain file of at most %d MiB; give one with fewer samples"
 	info, err := os.Stat(path)
 	switch {
 	case err != nil:
 		return sbtm.Start{}, err
-	case !info.Mode().IsRegular() || info.Size() > maxSampleBytes:
-		return sbtm.Start{}, fmt.Errorf("%s is not a plain file of at most %d MiB; give one with fewer samples", path, maxSampleBytes>>20)
+	case !info.Mode().IsRegular():
+		return sbtm.Start{}, fault.Input(unfit, path, maxSampleBytes>>20)
+	case info.Size() > maxSampleBytes:
+		return sbtm.Start{}, fault.Limit(unfit, path, maxSampleBytes>>20)
 	case system.Dim < 1 || system.Names != nil && len(system.Names) != system.Dim:
-		return sbtm.Start{}, fmt.Errorf("the system has %d variables and %d names; give the system that the samples are for", system.Dim, len(system.Names))
+		return sbtm.Start{}, fault.Input("the system has %d variables and %d names; give the system that the samples are for", system.Dim, len(system.Names))
 	}
 	data, err := os.ReadFile(path)
 	if err != nil {

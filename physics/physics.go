@@ -5,6 +5,8 @@
 //
 // Each is a struct of parameters, open to change, whose Problem method gives the input of sbtm.Solve.
 // The linear ones also have their exact solution.
+//
+// Errors have the kinds of package sbtm, such as sbtm.ErrInput, or wrap those of the operating system.
 package physics
 
 import (

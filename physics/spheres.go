@@ -1,10 +1,9 @@
 package physics
 
 import (
-	"fmt"
-
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
@@ -32,7 +31,7 @@ func SoftSpheres(motion Motion) SoftSpheresParams {
 // Problem returns the problem to solve.
 func (p SoftSpheresParams) Problem() sbtm.Problem {
 	if !(p.Radius > 0) {
-		return invalid(fmt.Errorf("the spheres' Radius is %g; it must be positive", p.Radius))
+		return invalid(fault.Input("the spheres' Radius is %g; it must be positive", p.Radius))
 	}
 	return sbtm.Problem{
 		System: sbtm.System{Dim: 2 * p.Bodies, Drift: p.drift, Divergence: p.divergence, Diffusion: sbtm.ScalarDiffusion(p.Diffusion), Bodies: p.Bodies},

@@ -2,8 +2,6 @@ package plots
 
 import (
 	"cmp"
-	"errors"
-	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -38,7 +36,7 @@ func (d Density) build() (*axes, error) {
 		return nil, err
 	}
 	if d.Max < 0 || !finite(d.Max) {
-		return nil, fmt.Errorf("Density.Max is %g; it must be positive, or zero for the highest value", d.Max)
+		return nil, badInput("Density.Max is %g; it must be positive, or zero for the highest value", d.Max)
 	}
 	top := cmp.Or(d.Max, floats.Max(values), 1)
 	a := newAxes(d.Title, d.X, d.Y, 1)
@@ -56,7 +54,7 @@ func (d Density) build() (*axes, error) {
 // blurs all but normal densities. It is at least a pixel wide.
 func (d Density) estimate() (values []float64, currents plotter.XYs, ranges [2][2]float64, err error) {
 	if d.Snapshot.Samples == nil {
-		return nil, nil, ranges, errors.New("Density has no snapshot; give one, such as run.Final()")
+		return nil, nil, ranges, badInput("Density has no snapshot; give one, such as run.Final()")
 	}
 	n, dim := d.Snapshot.Samples.Dims()
 	variables := cmp.Or(d.Variables, [2]int{0, 1})
@@ -65,12 +63,12 @@ func (d Density) estimate() (values []float64, currents plotter.XYs, ranges [2][
 	ranges = [2][2]float64{d.XRange, d.YRange}
 	for k, variable := range variables {
 		if variable < 0 || variable >= dim {
-			return nil, nil, ranges, fmt.Errorf("Density asks for variable %d; the snapshot has 0 to %d", variable, dim-1)
+			return nil, nil, ranges, badInput("Density asks for variable %d; the snapshot has 0 to %d", variable, dim-1)
 		}
 		at[k] = mat.Col(nil, variable, d.Snapshot.Samples)
 		ranges[k] = cmp.Or(ranges[k], [2]float64{floats.Min(at[k]), floats.Max(at[k])})
 		if pixel[k] = (ranges[k][1] - ranges[k][0]) / pixels; !(pixel[k] > 0) || !finite(pixel[k]) {
-			return nil, nil, ranges, fmt.Errorf("Density's range for variable %d is %v; give a lower and a higher limit", variable, ranges[k])
+			return nil, nil, ranges, badInput("Density's range for variable %d is %v; give a lower and a higher limit", variable, ranges[k])
 		}
 	}
 	covariance, factor := d.Snapshot.Covariance(), math.Pow(float64(n), -1./3)/4

@@ -3,7 +3,6 @@ package plots
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"image/color"
 	"math"
 
@@ -55,11 +54,11 @@ func (p Plane) complete() (Plane, error) {
 	width, height := p.XRange[1]-p.XRange[0], p.YRange[1]-p.YRange[0]
 	switch a, b := p.Variables[0], p.Variables[1]; {
 	case a == b || min(a, b) < 0 || max(a, b) >= len(p.Through):
-		return p, fmt.Errorf("Plane.Variables is %v; give two different ones of the %d in Plane.Through", p.Variables, len(p.Through))
+		return p, badInput("Plane.Variables is %v; give two different ones of the %d in Plane.Through", p.Variables, len(p.Through))
 	case !(width > 0 && height > 0) || !finite(width+height):
-		return p, fmt.Errorf("the Plane's ranges are %v and %v; give each a lower and a higher limit", p.XRange, p.YRange)
+		return p, badInput("the Plane's ranges are %v and %v; give each a lower and a higher limit", p.XRange, p.YRange)
 	case p.Size < 2 || p.Size > 1000:
-		return p, fmt.Errorf("Plane.Size is %d; give 2 to 1000, or zero for the default", p.Size)
+		return p, outOfRange(p.Size > 1000, "Plane.Size is %d; give 2 to 1000, or zero for the default", p.Size)
 	}
 	return p, nil
 }
@@ -97,7 +96,7 @@ func (f Field) build() (*axes, error) {
 		}
 	}
 	if count := p.Size * p.Size; len(values) != count || vectors != nil && len(vectors) != count {
-		return nil, fmt.Errorf("Field has %d values and %d vectors; give either or both, one for each of the plane's %d points", len(f.Values), len(vectors), count)
+		return nil, badInput("Field has %d values and %d vectors; give either or both, one for each of the plane's %d points", len(f.Values), len(vectors), count)
 	}
 	bar := colourBar{label: f.Label}
 	for _, value := range values {
@@ -106,7 +105,7 @@ func (f Field) build() (*axes, error) {
 		}
 	}
 	if f.Max != 0 && !(f.Max > bar.bottom && finite(f.Max)) {
-		return nil, fmt.Errorf("Field.Max is %g; it must be above %g, or zero for the highest value", f.Max, bar.bottom)
+		return nil, badInput("Field.Max is %g; it must be above %g, or zero for the highest value", f.Max, bar.bottom)
 	}
 	if bar.top = cmp.Or(f.Max, bar.top); bar.top == bar.bottom {
 		bar.top = 1
@@ -124,7 +123,7 @@ func (p Plane) project(name string, rows *mat.Dense) (pairs plotter.XYs, err err
 	}
 	n, columns := rows.Dims()
 	if columns != len(p.Through) {
-		return nil, fmt.Errorf("Field.%s has %d columns; give one for each of the plane's %d variables", name, columns, len(p.Through))
+		return nil, badInput("Field.%s has %d columns; give one for each of the plane's %d variables", name, columns, len(p.Through))
 	}
 	for i := range n {
 		pairs = append(pairs, plotter.XY{X: rows.At(i, p.Variables[0]), Y: rows.At(i, p.Variables[1])})

@@ -6,6 +6,8 @@
 // and Save writes it as PNG, SVG or PDF. A Movie is a figure that changes, as a GIF.
 // Each method keeps one colour in every figure, and all panels share
 // one legend above them, where it cannot hide data.
+//
+// Errors have the kinds of package sbtm, such as sbtm.ErrInput, or wrap those of the operating system.
 package plots
 
 import (

@@ -2,7 +2,6 @@ package plots
 
 import (
 	"cmp"
-	"errors"
 	"fmt"
 	"image/color"
 	"math"
@@ -35,10 +34,10 @@ type layout struct {
 
 func (f Figure) layOut() (l layout, err error) {
 	if len(f.Panels) == 0 || f.Columns < 1 || slices.Contains(f.Panels, nil) {
-		return l, errors.New("a figure needs at least one column, and panels that are not nil")
+		return l, badInput("a figure needs at least one column, and panels that are not nil")
 	}
 	if f.Width != 0 && !(f.Width >= 1 && f.Width <= 50) {
-		return l, fmt.Errorf("Figure.Width is %g; give 1 to 50 inches, or zero for the default", f.Width)
+		return l, outOfRange(f.Width > 50, "Figure.Width is %g; give 1 to 50 inches, or zero for the default", f.Width)
 	}
 	for i, panel := range f.Panels {
 		a, err := panel.build()
@@ -70,7 +69,7 @@ func (l *layout) measure() error {
 		}
 	}
 	if l.data.X = (l.width-gap/2)/vg.Length(l.columns) - l.left - l.right; l.data.X < 30 {
-		return fmt.Errorf("%d columns leave no room for the data; use fewer, or raise Figure.Width", l.columns)
+		return badInput("%d columns leave no room for the data; use fewer, or raise Figure.Width", l.columns)
 	}
 	l.data.Y = max(l.data.X*vg.Length(shape), min(l.data.X, leastHeight))
 	rows := (len(l.panels) + l.columns - 1) / l.columns
@@ -163,7 +162,7 @@ func limit(axis *plot.Axis, name string, limits [2]float64) error {
 		return nil
 	}
 	if !(limits[0] < limits[1]) || !finite(limits[1]-limits[0]) {
-		return fmt.Errorf("%s is %v; give a lower and a higher limit", name, limits)
+		return badInput("%s is %v; give a lower and a higher limit", name, limits)
 	}
 	axis.Min, axis.Max = limits[0], limits[1]
 	return nil

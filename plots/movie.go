@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"cmp"
 	"encoding/base64"
-	"errors"
 	"fmt"
 	"html"
 	"image"
@@ -39,7 +38,7 @@ func (m Movie) Save(path string) error { return saveMovie(path, m.encode) }
 
 func saveMovie(path string, encode func() ([]byte, error)) error {
 	if !strings.EqualFold(filepath.Ext(path), ".gif") {
-		return fmt.Errorf("cannot draw %s: a movie's name must end in .gif", path)
+		return badInput("cannot draw %s: a movie's name must end in .gif", path)
 	}
 	data, err := encode()
 	if err != nil {
@@ -65,9 +64,9 @@ func (m Movie) encode() (data []byte, err error) {
 	rate := cmp.Or(m.Rate, 20)
 	switch {
 	case m.Frame == nil || len(m.Times) == 0 || len(m.Times) > maxFrames:
-		return nil, fmt.Errorf("a movie needs a Frame function and 1 to %d Times, not %d", maxFrames, len(m.Times))
+		return nil, outOfRange(len(m.Times) > maxFrames, "a movie needs a Frame function and 1 to %d Times, not %d", maxFrames, len(m.Times))
 	case !(rate >= 0.01 && rate <= 50):
-		return nil, fmt.Errorf("Movie.Rate is %g; give 0.01 to 50 frames a second, or zero for the default", m.Rate)
+		return nil, outOfRange(rate > 50, "Movie.Rate is %g; give 0.01 to 50 frames a second, or zero for the default", m.Rate)
 	}
 	var samples []*image.RGBA // the first, middle and last frames choose the colours
 	for _, i := range []int{0, len(m.Times) / 2, len(m.Times) - 1} {
@@ -86,7 +85,7 @@ func (m Movie) encode() (data []byte, err error) {
 			return nil, err
 		}
 		if picture.Rect != samples[0].Rect {
-			return nil, errors.New("the frames differ in size; give each the same panels and legend, and fix their ranges")
+			return nil, badInput("the frames differ in size; give each the same panels and legend, and fix their ranges")
 		}
 		frame := colours.reduce(picture)
 		whole := bytes.Clone(frame.Pix)

@@ -89,7 +89,7 @@ func (f Figure) Show(name string) error {
 // show calls display in a notebook, and save for each extension if there is a folder to save in.
 func show(name string, save func(path string) error, extensions []string, display func() error) error {
 	if name == "" || name != filepath.Base(name) {
-		return fmt.Errorf("the figure's name is %q; give a plain name, or use Save for a path", name)
+		return badInput("the figure's name is %q; give a plain name, or use Save for a path", name)
 	}
 	folder := os.Getenv(folderVariable)
 	if gonbui.IsNotebook {
@@ -113,13 +113,6 @@ func show(name string, save func(path string) error, extensions []string, displa
 	return nil
 }
 
-// catch turns a panic into *err. Defer it: gonum/plot panics on what it cannot draw.
-func catch(err *error) {
-	if cause := recover(); cause != nil {
-		*err = fmt.Errorf("%v", cause)
-	}
-}
-
 func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 	defer catch(&err)
 	l, err := f.layOut()
@@ -136,7 +129,7 @@ func (f Figure) render(extension string, dpi int) (data []byte, err error) {
 		undatePDFs()
 		canvas = outlinedText{vgpdf.New(l.width, l.height)}
 	default:
-		return nil, fmt.Errorf("the extension is %q; use .png, .svg or .pdf", extension)
+		return nil, badInput("the extension is %q; use .png, .svg or .pdf", extension)
 	}
 	l.draw(draw.New(canvas))
 	var file bytes.Buffer

@@ -1,7 +1,6 @@
 package plots
 
 import (
-	"errors"
 	"image/color"
 	"math"
 
@@ -51,7 +50,7 @@ func (p Portrait) build() (*axes, error) {
 	return a, err
 }
 
-var errPaths = errors.New("Portrait.Paths needs finite points in two or more variables, at two or more times; pass what Run.Roll returns")
+var errPaths = badInput("Portrait.Paths needs finite points in two or more variables, at two or more times; pass what Run.Roll returns")
 
 type streamlines []plotter.XYs
 

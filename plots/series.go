@@ -1,7 +1,6 @@
 package plots
 
 import (
-	"errors"
 	"fmt"
 	"image/color"
 	"math"
@@ -78,7 +77,7 @@ func (s Series) build() (*axes, error) {
 		return nil, err
 	}
 	if a.Y.Min > a.Y.Max {
-		return nil, errors.New("no curve has a point that can be drawn; check for NaN, which marks what a run leaves undefined")
+		return nil, badInput("no curve has a point that can be drawn; check for NaN, which marks what a run leaves undefined")
 	}
 	if s.LogX {
 		logarithmic(&a.X)
@@ -92,7 +91,7 @@ func (s Series) build() (*axes, error) {
 		return nil, err
 	}
 	if s.LogY && a.Y.Min <= 0 {
-		return nil, fmt.Errorf("YRange is %v; both limits must be positive on a logarithmic axis", s.YRange)
+		return nil, badInput("YRange is %v; both limits must be positive on a logarithmic axis", s.YRange)
 	}
 	if s.Inset == nil {
 		return a, nil
@@ -116,7 +115,7 @@ func (a *axes) addCurves(curves []Curve, logX, logY bool) error {
 	unnamed := 0
 	for i, c := range curves {
 		if len(c.X) != len(c.Y) || len(c.X) == 0 {
-			return fmt.Errorf("curve %d has %d values of X and %d of Y; give as many of each, at least one", i+1, len(c.X), len(c.Y))
+			return badInput("curve %d has %d values of X and %d of Y; give as many of each, at least one", i+1, len(c.X), len(c.Y))
 		}
 		if c.Colour == nil {
 			c.Colour, unnamed = otherColours[unnamed%len(otherColours)], unnamed+1

@@ -3,7 +3,6 @@ package plots
 import (
 	"cmp"
 	"errors"
-	"fmt"
 	"image/color"
 
 	"gonum.org/v1/plot"
@@ -42,12 +41,12 @@ func (t Trails) build() (*axes, error) {
 		}
 	}
 	if len(window) == 0 {
-		return nil, fmt.Errorf("Trails has no snapshot from t = %g to %g; give a run, and a window inside it", t.From, t.To)
+		return nil, badInput("Trails has no snapshot from t = %g to %g; give a run, and a window inside it", t.From, t.To)
 	}
 	n, dim := window[0].Samples.Dims()
 	count := cmp.Or(t.Count, 1)
 	if t.Sample < 0 || count < 0 || t.Sample > n-count || dim%2 != 0 {
-		return nil, fmt.Errorf("Trails asks for %d from sample %d of %d, with %d variables; it needs existing samples, and x and y for each body", count, t.Sample, n, dim)
+		return nil, badInput("Trails asks for %d from sample %d of %d, with %d variables; it needs existing samples, and x and y for each body", count, t.Sample, n, dim)
 	}
 	a := newAxes(t.Title, cmp.Or(t.X, "x"), cmp.Or(t.Y, "y"), 1)
 	a.equalScale = true
@@ -67,7 +66,7 @@ func (t Trails) build() (*axes, error) {
 		for i, s := range window {
 			centre := t.Trap(s.Time)
 			if len(centre) != 2 || !finite(centre[0]+centre[1]) {
-				return nil, errors.New("Trails.Trap must return two finite numbers, x and y")
+				return nil, badInput("Trails.Trap must return two finite numbers, x and y")
 			}
 			path[i] = plotter.XY{X: centre[0], Y: centre[1]}
 		}

@@ -2,7 +2,6 @@ package plots
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -27,7 +26,7 @@ func (f failure) build() (*axes, error) { return nil, f.error }
 // view returns the figure of the panels that draw makes, in up to three columns.
 func view(run *sbtm.Run, draw func() ([]Panel, error)) Figure {
 	if run == nil || len(run.Snapshots) == 0 || len(run.Names) == 0 {
-		return Grid(1, failure{errors.New("the run is empty; get one from Solve, Simulate or Load")})
+		return Grid(1, failure{badInput("the run is empty; get one from Solve, Simulate or Load")})
 	}
 	panels, err := draw()
 	if err != nil {
@@ -60,7 +59,7 @@ func Current(ctx context.Context, run *sbtm.Run, t float64, variables ...int) Fi
 			variables = []int{0, 1}
 		}
 		if len(variables) != 2 || variables[0] == variables[1] || slices.Min(variables) < 0 || slices.Max(variables) >= len(run.Names) {
-			return nil, fmt.Errorf("Current is asked for the variables %v; give two different ones from 0 to %d, or none", variables, len(run.Names)-1)
+			return nil, badInput("Current is asked for the variables %v; give two different ones from 0 to %d, or none", variables, len(run.Names)-1)
 		}
 		a, b := variables[0], variables[1]
 		return []Panel{Density{Title: title, X: run.Names[a], Y: run.Names[b], Snapshot: now, Variables: [2]int{a, b},
@@ -143,7 +142,7 @@ func Moments(run *sbtm.Run) Figure {
 func Entropy(run *sbtm.Run) Figure {
 	return view(run, func() (panels []Panel, err error) {
 		if run.Dynamics == sbtm.SDE {
-			return nil, errors.New("the SDE's samples give no entropy; draw a run from Solve")
+			return nil, badInput("the SDE's samples give no entropy; draw a run from Solve")
 		}
 		if entropy := Over(run, func(s sbtm.Snapshot) float64 { return s.Entropy }); finite(entropy.Y[0]) {
 			entropy.Label = ""

@@ -16,6 +16,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/physics"
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
@@ -176,7 +177,7 @@ func Swimmer(run *sbtm.Run) (Table, error) {
 
 func hasVariables(run *sbtm.Run, want int) error {
 	if got := len(run.Final().Mean()); got != want {
-		return fmt.Errorf("the run has %d variables, but this experiment has %d; pass the run of its own problem", got, want)
+		return fault.Input("the run has %d variables, but this experiment has %d; pass the run of its own problem", got, want)
 	}
 	return nil
 }

@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"strings"
@@ -18,6 +19,9 @@ func (c Check) Passed() bool { return math.Abs(c.Value-c.Want) <= c.Tolerance }
 // Table is the comparison of a run with its reference.
 type Table []Check
 
+// ErrMissed is the kind of error that Table.Err returns.
+var ErrMissed = errors.New("the run misses its reference")
+
 // Err names the checks that failed, or is nil.
 func (t Table) Err() error {
 	var missed []string
@@ -27,7 +31,7 @@ func (t Table) Err() error {
 		}
 	}
 	if missed != nil {
-		return fmt.Errorf("the run misses its reference: %s", strings.Join(missed, "; "))
+		return fmt.Errorf("%w: %s", ErrMissed, strings.Join(missed, "; "))
 	}
 	return nil
 }

@@ -12,6 +12,8 @@ import (
 	"github.com/expr-lang/expr/conf"
 	"github.com/expr-lang/expr/file"
 	"github.com/expr-lang/expr/parser"
+
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 )
 
 // expression reads tokens as one Term.
@@ -54,7 +56,7 @@ func (c converter) tokenAt(offset int) token {
 func (c converter) convert(node ast.Node, depth int) *Term {
 	t := c.tokenAt(node.Location().From)
 	if depth > 4*MaxNesting {
-		t.fail("the expression nests too deep; name the inner parts")
+		t.stop(fault.Limit("the expression nests too deep; name the inner parts"))
 	}
 	switch node := node.(type) {
 	case *ast.IdentifierNode:

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
 )
 
@@ -75,7 +76,7 @@ func (l *lexer) end() {
 func (l *lexer) add(k kind, text string, at place) {
 	last := &l.statements[len(l.statements)-1]
 	if len(*last) == maxTokens {
-		at.fail("the statement has over %d pieces; name some of its parts", maxTokens)
+		at.stop(fault.Limit("the statement has over %d pieces; name some of its parts", maxTokens))
 	}
 	*last, l.spaced = append(*last, token{k, text, at, l.spaced}), false
 }
@@ -114,7 +115,7 @@ func (l *lexer) next(runes []rune, at place) int {
 	case unicode.IsLetter(r) && !unicode.Is(unicode.Lm, r):
 		n := nameLength(runes)
 		if n > maxName {
-			at.fail("this name has over %d characters; shorten it", maxName)
+			at.stop(fault.Limit("this name has over %d characters; shorten it", maxName))
 		}
 		l.add(word, string(runes[:n]), at)
 		return n
@@ -159,7 +160,7 @@ func (l *lexer) symbol(r rune, at place) {
 		at.fail("%q has no meaning in an equation; remove it, or begin a comment with #", r)
 	case spelling == "(":
 		if l.open = append(l.open, token{text: string(r), place: at}); len(l.open) > MaxNesting {
-			at.fail("brackets nest over %d deep; name the inner parts", MaxNesting)
+			at.stop(fault.Limit("brackets nest over %d deep; name the inner parts", MaxNesting))
 		}
 	case spelling == ")" && last < 0:
 		at.fail("this %c closes nothing", r)

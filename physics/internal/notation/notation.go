@@ -6,8 +6,10 @@ package notation
 
 import (
 	"fmt"
+	"runtime"
 	"strings"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
 )
 
@@ -45,29 +47,54 @@ type Variable struct {
 // place is a line and a column, from one.
 type place struct{ line, column int }
 
-// mistake is the panic by which reading stops. Read turns it into an error.
-type mistake struct {
-	place
-	message string
+// ParseError is a mistake at one place in the text.
+type ParseError struct {
+	// Line and Column count from one, and in characters.
+	Line, Column int
+
+	cause   error
+	excerpt string
 }
 
-func (p place) fail(format string, args ...any) { panic(mistake{p, fmt.Sprintf(format, args...)}) }
+func (e *ParseError) Error() string {
+	return fmt.Sprintf("line %d, column %d: %v%s", e.Line, e.Column, e.cause, e.excerpt)
+}
+
+func (e *ParseError) Unwrap() error { return e.cause }
+
+// quote adds the mistake's line, with its column marked.
+func (e *ParseError) quote(source string) {
+	const margin = 50
+	line := []rune(strings.ReplaceAll(strings.Split(source, "\n")[e.Line-1], "\t", " "))
+	first := min(max(0, e.Column-1-margin), len(line))
+	e.excerpt = fmt.Sprintf("\n    %s\n    %*s", string(line[first:min(len(line), first+2*margin)]), e.Column-first, "^")
+}
+
+// stop ends the reading with a panic, which Read returns as its error.
+func (p place) stop(cause error) { panic(&ParseError{Line: p.line, Column: p.column, cause: cause}) }
+
+// fail stops at a mistake.
+func (p place) fail(format string, args ...any) { p.stop(fault.Input(format, args...)) }
 
 // Read reads equations with the given parameters. It also returns the text as decoded.
 func Read(source string, parameters map[string]float64) (_ *Equations, decoded string, err error) {
 	if len(source) > MaxBytes {
-		return nil, "", fmt.Errorf("the equations have %d bytes, over the limit of %d; write so large a system as graph functions", len(source), MaxBytes)
+		return nil, "", fault.Limit("the equations have %d bytes, over the limit of %d; write so large a system as graph functions", len(source), MaxBytes)
 	}
 	decoded, guessed := text.Decode([]byte(source))
 	defer func() {
 		switch cause := recover().(type) {
 		case nil:
-		case mistake:
-			if err = cause.in(decoded); guessed {
+		case *ParseError:
+			cause.quote(decoded)
+			err = cause
+			if guessed {
 				err = fmt.Errorf("%w\nThe text is not UTF-8; save it as such", err)
 			}
+		case runtime.Error:
+			err = fault.Bug(cause)
 		default:
-			err = fmt.Errorf("the reader of equations failed (%v); write them another way", cause)
+			err = fault.Input("the reader of equations failed (%v); write them another way", cause)
 		}
 	}()
 	r, err := newReader(parameters)
@@ -75,13 +102,4 @@ func Read(source string, parameters map[string]float64) (_ *Equations, decoded s
 		return nil, "", err
 	}
 	return r.read(lex(decoded)), decoded, nil
-}
-
-// in returns the error, with its line shown and its column marked.
-func (m mistake) in(source string) error {
-	const margin = 50
-	line := []rune(strings.ReplaceAll(strings.Split(source, "\n")[m.line-1], "\t", " "))
-	first := min(max(0, m.column-1-margin), len(line))
-	return fmt.Errorf("line %d, column %d: %s\n    %s\n    %*s", m.line, m.column, m.message,
-		string(line[first:min(len(line), first+2*margin)]), m.column-first, "^")
 }

@@ -1,13 +1,13 @@
 package notation
 
 import (
-	"fmt"
 	"maps"
 	"math"
 	"regexp"
 	"slices"
 	"strings"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
 )
 
@@ -28,11 +28,11 @@ func newReader(parameters map[string]float64) (*reader, error) {
 		runes := []rune(name)
 		switch value := parameters[name]; {
 		case len(runes) == 0 || nameLength(runes) < len(runes) || len(runes) > maxName || strings.IndexAny(name, "0123456789_") == 0 || reserved(text.Key(name)):
-			return nil, fmt.Errorf("a parameter cannot be called %q; use letters, then digits or a subscript, and not t, pi, dW or a function's name", name)
+			return nil, fault.Input("a parameter cannot be called %q; use letters, then digits or a subscript, and not t, pi, dW or a function's name", name)
 		case r.meanings[text.Key(name)] != nil:
-			return nil, fmt.Errorf("the parameter %s is given in two spellings; drop one", name)
+			return nil, fault.Input("the parameter %s is given in two spellings; drop one", name)
 		case math.IsNaN(value) || math.IsInf(value, 0):
-			return nil, fmt.Errorf("the parameter %s is %g; it must be finite", name, value)
+			return nil, fault.Input("the parameter %s is %g; it must be finite", name, value)
 		default:
 			r.meanings[text.Key(name)], r.written = named(name, constant(value, "")), append(r.written, name)
 		}
@@ -179,7 +179,7 @@ func (r *reader) define(use token, key string, meaning *Term) {
 			use.fail("%s is defined by itself; break the circle", use.text)
 		}
 		if r.depth++; r.depth > MaxNesting {
-			use.fail("definitions nest over %d deep; merge some", MaxNesting)
+			use.stop(fault.Limit("definitions nest over %d deep; merge some", MaxNesting))
 		}
 		r.pending[key] = nil
 		*meaning = *named(meaning.Text, r.expression(body))

@@ -3,27 +3,40 @@ package table
 import (
 	"bytes"
 	"encoding/binary"
-	"fmt"
 	"slices"
 	"strings"
 
 	"codeberg.org/sbinet/npyio/npy"
 	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 )
+
+// openArray reads the header of a .npy file.
+func openArray(data []byte) (file *npy.Reader, err error) {
+	const damaged = "the .npy header is damaged (%v); save it again"
+	const version, length = 6, 8 // their offsets
+	if len(data) >= length+4 && data[version] > 1 && int(binary.LittleEndian.Uint32(data[length:])) > len(data) {
+		return nil, fault.Damaged(damaged, "its length is beyond the file's")
+	}
+	defer func() { // npyio indexes a damaged header without checks, so here even a runtime.Error is the file's fault
+		if cause := recover(); cause != nil {
+			file, err = nil, fault.Damaged(damaged, cause)
+		}
+	}()
+	file, err = npy.NewReader(bytes.NewReader(data))
+	if err != nil {
+		return nil, fault.Damaged(damaged, err)
+	}
+	return file, nil
+}
 
 // readArray reads a .npy file of real numbers with a row per sample, or a vector if dim is one.
 func readArray(data []byte, dim int) (rows *mat.Dense, err error) {
-	defer func() { // npyio panics on some damaged headers
-		if cause := recover(); cause != nil {
-			rows, err = nil, fmt.Errorf("the .npy header is damaged (%v); save it again", cause)
-		}
-	}()
-	if data[6] > 1 && int(binary.LittleEndian.Uint32(data[8:])) > len(data) {
-		panic("its length is beyond the file's")
-	}
-	file, err := npy.NewReader(bytes.NewReader(data))
+	defer fault.Catch(&err)
+	file, err := openArray(data)
 	if err != nil {
-		return nil, fmt.Errorf("the .npy header is damaged (%w); save it again", err)
+		return nil, err
 	}
 	about := file.Header.Descr
 	shape := about.Shape
@@ -31,19 +44,19 @@ func readArray(data []byte, dim int) (rows *mat.Dense, err error) {
 		shape = []int{shape[0], 1}
 	}
 	if len(shape) != 2 || shape[0] < 1 || shape[1] != dim {
-		return nil, fmt.Errorf("the array has the shape %v; save one with a row per sample and %d columns", about.Shape, dim)
+		return nil, fault.Input("the array has the shape %v; save one with a row per sample and %d columns", about.Shape, dim)
 	}
 	kind := strings.Trim(about.Type, "'<>=|")
 	read := map[string]func(*npy.Reader) ([]float64, error){"f8": as[float64], "f4": as[float32], "i8": as[int64], "i4": as[int32]}[kind]
 	if read == nil {
-		return nil, fmt.Errorf("the array holds %q; save it as float64", kind)
+		return nil, fault.Input("the array holds %q; save it as float64", kind)
 	}
 	if width := int(kind[1] - '0'); shape[0] > len(data)/width/dim || !whole(data, shape[0]*dim*width) {
-		return nil, fmt.Errorf("the file is too short for the shape %v; copy or save it again", about.Shape)
+		return nil, fault.Damaged("the file is too short for the shape %v; copy or save it again", about.Shape)
 	}
 	values, err := read(file)
 	if err != nil {
-		return nil, err
+		return nil, fault.Damaged("%w", err)
 	}
 	if about.Fortran {
 		return mat.DenseCopyOf(mat.NewDense(dim, shape[0], values).T()), nil

@@ -1,10 +1,11 @@
 package table
 
 import (
-	"fmt"
 	"regexp"
 	"strconv"
 	"strings"
+
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 )
 
 // cell is a piece of text that should be a number.
@@ -36,9 +37,9 @@ func numbers(cells []cell, separator rune) ([]float64, error) {
 		c.text = signs.Replace(c.text)
 		switch asPoint, asComma := withPoint.MatchString(c.text), withComma.MatchString(c.text); {
 		case c.text == "":
-			return nil, fmt.Errorf("line %d, column %d is empty; give every sample all its variables, or drop the row", c.line, c.column)
+			return nil, fault.Input("line %d, column %d is empty; give every sample all its variables, or drop the row", c.line, c.column)
 		case !asPoint && !asComma:
-			return nil, fmt.Errorf("line %d, column %d holds %.40q, which is not a finite number; mend it, or drop the row", c.line, c.column, c.text)
+			return nil, fault.Input("line %d, column %d holds %.40q, which is not a finite number; mend it, or drop the row", c.line, c.column, c.text)
 		case !asComma && point == nil:
 			point = c
 		case !asPoint && comma == nil:
@@ -50,17 +51,17 @@ func numbers(cells []cell, separator rune) ([]float64, error) {
 	convert := fromPoint
 	switch {
 	case point != nil && comma != nil:
-		return nil, fmt.Errorf("line %d has the decimal point of %q, but line %d the decimal comma of %q; use one kind", point.line, point.text, comma.line, comma.text)
+		return nil, fault.Input("line %d has the decimal point of %q, but line %d the decimal comma of %q; use one kind", point.line, point.text, comma.line, comma.text)
 	case comma != nil:
 		convert = fromComma
 	case point == nil && unclear != nil:
-		return nil, fmt.Errorf("line %d holds %q, whose mark may be a decimal one or part the thousands; save the numbers with more decimals, or without groups", unclear.line, unclear.text)
+		return nil, fault.Input("line %d holds %q, whose mark may be a decimal one or part the thousands; save the numbers with more decimals, or without groups", unclear.line, unclear.text)
 	}
 	values := make([]float64, len(cells))
 	for i, c := range cells {
 		var err error
 		if values[i], err = strconv.ParseFloat(convert.Replace(c.text), 64); err != nil {
-			return nil, fmt.Errorf("line %d, column %d holds %.40q, which is too large; mend it", c.line, c.column, c.text)
+			return nil, fault.Input("line %d, column %d holds %.40q, which is too large; mend it", c.line, c.column, c.text)
 		}
 	}
 	return values, nil

@@ -5,7 +5,6 @@ import (
 	"bytes"
 	"encoding/csv"
 	"errors"
-	"fmt"
 	"io"
 	"slices"
 	"strings"
@@ -13,6 +12,7 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
 )
 
@@ -22,7 +22,7 @@ func Read(data []byte, dim int, names []string) (*mat.Dense, error) {
 	case bytes.HasPrefix(data, []byte("\x93NUMPY")):
 		return readArray(data, dim)
 	case bytes.HasPrefix(data, []byte("PK\x03\x04")) || bytes.HasPrefix(data, []byte("\xd0\xcf\x11\xe0")) || bytes.HasPrefix(data, []byte("\x1f\x8b")):
-		return nil, errors.New("it is a workbook or an archive; save the table as CSV, or the array as .npy")
+		return nil, fault.Input("it is a workbook or an archive; save the table as CSV, or the array as .npy")
 	}
 	content, _ := text.Decode(data)
 	// The reading that comes nearest wins, and one that finds the names beats all others.
@@ -74,11 +74,11 @@ func split(content string, separator rune) (rows []row, err error) {
 	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes, reader.TrimLeadingSpace = separator, -1, true, separator != '\t'
 	for {
 		cells, err := reader.Read()
+		if errors.Is(err, io.EOF) {
+			return rows, nil
+		}
 		if err != nil {
-			if errors.Is(err, io.EOF) {
-				err = nil
-			}
-			return rows, err
+			return nil, fault.Input("%w", err)
 		}
 		for j, cell := range cells {
 			cells[j] = strings.TrimFunc(cell, func(r rune) bool { return unicode.IsSpace(r) || unicode.Is(unicode.Cf, r) })
@@ -144,12 +144,12 @@ func arrange(content string, separator rune, dim int, names []string) (l layout)
 		for _, sample := range l.rows {
 			if len(sample.cells) > len(r.cells) {
 				l.merit = overfull
-				l.err = fmt.Errorf("line %d has %d cells, but there are only %d headings; give each column one, and quote decimal commas", sample.line, len(sample.cells), len(r.cells))
+				l.err = fault.Input("line %d has %d cells, but there are only %d headings; give each column one, and quote decimal commas", sample.line, len(sample.cells), len(r.cells))
 				return l
 			}
 		}
 		if repeated != "" {
-			l.err = fmt.Errorf("line %d has several columns for %s; rename all but one", r.line, repeated)
+			l.err = fault.Input("line %d has several columns for %s; rename all but one", r.line, repeated)
 		}
 		return l
 	}
@@ -165,7 +165,7 @@ func (l layout) byPosition(rows []row, dim int, names []string) layout {
 		return isNumber(cells[0]) || len(cells) >= dim && len(cells) > 1 && isNumber(cells[len(cells)-1]) && l.separator != ' '
 	})
 	if first < 0 {
-		l.err = errors.New("it has no row of numbers; give a row for each sample")
+		l.err = fault.Input("it has no row of numbers; give a row for each sample")
 		return l
 	}
 	l.rows = rows[first:]
@@ -179,12 +179,12 @@ func (l layout) byPosition(rows []row, dim int, names []string) layout {
 		columns, _ := above.match(names)
 		missing := names[slices.Index(append(columns, -1), -1)%dim]
 		spare := slices.DeleteFunc(slices.Clone(above.cells), func(cell string) bool { return slices.Contains(columns, slices.Index(above.cells, cell)) })
-		l.merit, l.err = misnamed, fmt.Errorf("line %d has no column for %s; the nearest heading is %q. Name the columns %s, or drop the headings to take them in order",
+		l.merit, l.err = misnamed, fault.Input("line %d has no column for %s; the nearest heading is %q. Name the columns %s, or drop the headings to take them in order",
 			above.line, missing, text.Nearest(missing, spare), strings.Join(names, ", "))
 		return l
 	}
 	if width-indent != dim {
-		l.err = fmt.Errorf("from line %d it has %d columns, but the system has %d variables; drop the others, or add headings with the variables' names",
+		l.err = fault.Input("from line %d it has %d columns, but the system has %d variables; drop the others, or add headings with the variables' names",
 			l.rows[0].line, width-indent, dim)
 		return l
 	}
@@ -198,7 +198,7 @@ func (l layout) byPosition(rows []row, dim int, names []string) layout {
 // values converts the chosen columns.
 func (l layout) values() (*mat.Dense, error) {
 	if len(l.rows) == 0 {
-		return nil, errors.New("it has headings but no samples; give a row for each")
+		return nil, fault.Input("it has headings but no samples; give a row for each")
 	}
 	var cells []cell
 	for _, r := range l.rows {
