@@ -149,7 +149,8 @@ func TestOutsideTheCheckout(t *testing.T) {
 			user.run(source.name, command...)
 			figure, err := os.ReadFile(filepath.Join(u.home, source.name, "notebooks/output/figures/quickstart-current.png"))
 			check(t, err)
-			if figures = append(figures, figure); !bytes.Equal(figure, figures[0]) {
+			figures = append(figures, figure)
+			if !bytes.Equal(figure, figures[0]) {
 				t.Errorf("%s the figure differs from the first", source.name)
 			}
 		}

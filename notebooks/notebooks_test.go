@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"os"
 	"os/exec"
@@ -22,11 +23,13 @@ func TestFirstFailure(t *testing.T) {
 		stream("stderr", "signal: segmentation fault (core dumped)\n"):                "segmentation",
 		`{"output_type": "error", "evalue": "undefined: x", "traceback": []}`:         "undefined: x",
 	} {
-		err := firstFailure([]byte(`{"cells": [{"cell_type": "code", "execution_count": 1, "source": "%%"}, {"cell_type": "markdown", "source": "text"},
+		t.Run(cmp.Or(want, "no failure"), func(t *testing.T) {
+			err := firstFailure([]byte(`{"cells": [{"cell_type": "code", "execution_count": 1, "source": "%%"}, {"cell_type": "markdown", "source": "text"},
 			{"cell_type": "code", "execution_count": 2, "source": ["%%"], "outputs": [` + outputs + `]}]}`))
-		if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
-			t.Errorf("%s gave %v, want %q", outputs, err, want)
-		}
+			if (err == nil) != (want == "") || err != nil && !strings.Contains(err.Error(), want) {
+				t.Errorf("%s gave %v, want %q", outputs, err, want)
+			}
+		})
 	}
 }
 
@@ -36,13 +39,15 @@ func TestCommittedNotebooksShowTheirResults(t *testing.T) {
 		t.Fatalf("all gave %v, %v", names, err)
 	}
 	for _, name := range names {
-		document, err := os.ReadFile(name + ".ipynb")
-		if err != nil {
-			t.Fatal(err)
-		}
-		if err := firstFailure(document); err != nil || len(document) > 2e6 || !bytes.Contains(document, []byte("image/png")) {
-			t.Errorf("%s (%d bytes) must be executed, with figures, in under 2 MB; use -update: %v", name, len(document), err)
-		}
+		t.Run(name, func(t *testing.T) {
+			document, err := os.ReadFile(name + ".ipynb")
+			if err != nil {
+				t.Fatal(err)
+			}
+			if err := firstFailure(document); err != nil || len(document) > 2e6 || !bytes.Contains(document, []byte("image/png")) {
+				t.Errorf("%s (%d bytes) must be executed, with figures, in under 2 MB; use -update: %v", name, len(document), err)
+			}
+		})
 	}
 }
 
@@ -73,10 +78,12 @@ func TestMissingPrerequisitesGetOneLine(t *testing.T) {
 	}
 	t.Setenv("PATH", bin)
 	t.Setenv("CGO_ENABLED", "1")
-	for compiler, want := range map[string]string{"gcc": "apt install build-essential", "go": "apt install python3"} { // any program passes for a compiler
-		t.Setenv("CC", compiler)
-		if err := checkPrerequisites(t.Context()); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
-			t.Errorf("got %v, want one line with %q", err, want)
-		}
+	for compiler, want := range map[string]string{"gcc": "apt install build-essential", "go": "apt install python3"} {
+		t.Run(want, func(t *testing.T) { // any program passes for a compiler
+			t.Setenv("CC", compiler)
+			if err := checkPrerequisites(t.Context()); err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
+				t.Errorf("got %v, want one line with %q", err, want)
+			}
+		})
 	}
 }

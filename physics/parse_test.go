@@ -28,7 +28,7 @@ func valuesOf(t *testing.T, system sbtm.System, point ...float64) (values []floa
 	if err != nil {
 		t.Fatal(err)
 	}
-	exec := graph.MustNewExec(backend, func(in []*graph.Node) []*graph.Node {
+	exec, err := graph.NewExec(backend, func(in []*graph.Node) []*graph.Node {
 		t, x := in[0], in[1]
 		out := []*graph.Node{system.Drift(t, x), nil, system.Divergence(t, x)}
 		if system.Noise != nil {
@@ -41,13 +41,20 @@ func valuesOf(t *testing.T, system sbtm.System, point ...float64) (values []floa
 		}
 		return out
 	})
+	if err != nil {
+		t.Fatal(err)
+	}
 	defer exec.Finalize()
 	outputs, err := exec.Exec(0.3, [][]float64{point})
 	if err != nil {
 		t.Fatalf("%s: %v", system.Text, err)
 	}
 	for _, output := range outputs {
-		values = append(values, tensors.MustCopyFlatData[float64](output)...)
+		flat, err := tensors.CopyFlatData[float64](output)
+		if err != nil {
+			t.Fatal(err)
+		}
+		values = append(values, flat...)
 	}
 	return values
 }
@@ -73,19 +80,23 @@ func TestExpressionsAsPeopleWriteThem(t *testing.T) {
 		"1 - sin x": 1 - math.Sin(x), "√x": math.Sqrt(x), "2sin(x)cos(y)": 2 * math.Sin(x) * math.Cos(y), "sin(x)^2": math.Pow(math.Sin(x), 2), "x -\u00a0-y\u200b": x + y,
 		"min(x, y) + max(x, 2) + pow(x, y) + abs(y)": y + 2 + math.Pow(x, y) - y, "mean(g)": 0.1,
 	} {
-		if got := valuesOf(t, parse(t, "dy = dW; dx = ("+text+") dt"), y, x)[1]; !(math.Abs(got-want) < 1e-14) {
-			t.Errorf("%s is %g, want %g", text, got, want)
-		}
+		t.Run(text, func(t *testing.T) {
+			if got := valuesOf(t, parse(t, "dy = dW; dx = ("+text+") dt"), y, x)[1]; !(math.Abs(got-want) < 1e-14) {
+				t.Errorf("%s is %g, want %g", text, got, want)
+			}
+		})
 	}
 }
 
 func TestFunctionsAndTheirSlopes(t *testing.T) {
 	for name, f := range map[string]func(float64) float64{"sin": math.Sin, "cos": math.Cos, "tan": math.Tan, "asin": math.Asin, "acos": math.Acos, "atan": math.Atan,
 		"sinh": math.Sinh, "cosh": math.Cosh, "tanh": math.Tanh, "exp": math.Exp, "log": math.Log, "ln": math.Log, "log10": math.Log10, "sqrt": math.Sqrt, "erf": math.Erf} {
-		got := valuesOf(t, parse(t, fmt.Sprintf("dx = (%s(x) + %[1]s(0.2)) dt", name)), 0.6)
-		if want := []float64{f(0.6) + f(0.2), 0, (f(0.6+1e-6) - f(0.6-1e-6)) / 2e-6}; !floats.EqualApprox(got, want, 1e-8) {
-			t.Errorf("%s gives %v, want %v", name, got, want)
-		}
+		t.Run(name, func(t *testing.T) {
+			got := valuesOf(t, parse(t, fmt.Sprintf("dx = (%s(x) + %[1]s(0.2)) dt", name)), 0.6)
+			if want := []float64{f(0.6) + f(0.2), 0, (f(0.6+1e-6) - f(0.6-1e-6)) / 2e-6}; !floats.EqualApprox(got, want, 1e-8) {
+				t.Errorf("%s gives %v, want %v", name, got, want)
+			}
+		})
 	}
 }
 
@@ -103,14 +114,16 @@ func TestOneSystemInManyHands(t *testing.T) {
 		"dx = dt*(v -\n x^3)\ndv = -(v dt - s dW)*g\ns = sqrt(2/g)",
 		"dx = (v - cube) dt; cube = x^3; dv = -v/10 dt + sqrt(g/2) dW_t + sqrt(g/2) dW_t",
 	} {
-		system := parse(t, text)
-		if got := valuesOf(t, system, 0.5, 2); !floats.EqualApprox(got, want, 1e-14) || fmt.Sprint(system.Names) != "[x v]" {
-			t.Errorf("%q gives %v for %v, want %v", text, got, system.Names, want)
-		}
-		again, err := physics.Parse(system.Text, nil)
-		if err != nil || !floats.Equal(valuesOf(t, again, 0.5, 2), valuesOf(t, system, 0.5, 2)) {
-			t.Errorf("the Text %q does not give the system back: %v", system.Text, err)
-		}
+		t.Run(fmt.Sprintf("%.30s", text), func(t *testing.T) {
+			system := parse(t, text)
+			if got := valuesOf(t, system, 0.5, 2); !floats.EqualApprox(got, want, 1e-14) || fmt.Sprint(system.Names) != "[x v]" {
+				t.Errorf("%q gives %v for %v, want %v", text, got, system.Names, want)
+			}
+			again, err := physics.Parse(system.Text, nil)
+			if err != nil || !floats.Equal(valuesOf(t, again, 0.5, 2), valuesOf(t, system, 0.5, 2)) {
+				t.Errorf("the Text %q does not give the system back: %v", system.Text, err)
+			}
+		})
 	}
 }
 
@@ -120,9 +133,11 @@ func TestNoisesMeansAndAxes(t *testing.T) {
 		"dx = x dW1; dy = x y dW1 + dW2":               {0, 0, 2, 0, 10, 1, 0},
 		"stratonovich; dx = x dW1; dy = x y dW1 + dW2": {1, (2*5 + 10*2) / 2., 2, 0, 10, 1, 0.5 + (2+4)/2.},
 	} {
-		if got := valuesOf(t, parse(t, text), 2, 5); !floats.EqualApprox(got, want, 1e-14) {
-			t.Errorf("%s gives %v, want %v", text, got, want)
-		}
+		t.Run(text, func(t *testing.T) {
+			if got := valuesOf(t, parse(t, text), 2, 5); !floats.EqualApprox(got, want, 1e-14) {
+				t.Errorf("%s gives %v, want %v", text, got, want)
+			}
+		})
 	}
 	field := parse(t, "dx = (mean(x) - x*mean(sin(x)) + mean(x)) dt")
 	if got := valuesOf(t, field, 2, 10, 100); !floats.EqualApprox(got, []float64{20 - 200, 0, -100, 2, math.Sin(2)}, 1e-14) {
@@ -188,14 +203,18 @@ func TestMistakesGetTheirPlace(t *testing.T) {
 		"dx = " + strings.Repeat("-", 9e3) + "dt":  "nests too deep",
 		strings.Repeat(" ", 1<<20):                 "over the limit",
 	} {
-		if _, err := physics.Parse(text, params); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%.40q gives the error %.300v; want one that says %q", text, err, want)
-		}
+		t.Run(fmt.Sprintf("%.30s", text), func(t *testing.T) {
+			if _, err := physics.Parse(text, params); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%.40q gives the error %.300v; want one that says %q", text, err, want)
+			}
+		})
 	}
 	for _, bad := range []physics.Params{{"t": 1}, {"a b": 1}, {"a": math.NaN()}, {"γ": 1, "gamma": 2}} {
-		if _, err := physics.Parse("dx = dW", bad); err == nil || !strings.Contains(err.Error(), "parameter") {
-			t.Errorf("%v gives the error %v", bad, err)
-		}
+		t.Run(fmt.Sprint(bad), func(t *testing.T) {
+			if _, err := physics.Parse("dx = dW", bad); err == nil || !strings.Contains(err.Error(), "parameter") {
+				t.Errorf("%v gives the error %v", bad, err)
+			}
+		})
 	}
 }
 

@@ -1,6 +1,7 @@
 package physics_test
 
 import (
+	"fmt"
 	"math"
 	"slices"
 	"strings"
@@ -39,11 +40,13 @@ func TestHarmonicIsAnOrnsteinUhlenbeckProcess(t *testing.T) {
 		ou := physics.OrnsteinUhlenbeck{Stiffness: stiffness, Diffusion: diagonal(0.25), Mean: start, Covariance: diagonal(0.0625),
 			Cosine: start, Sine: slices.Repeat([]float64{0, 2}, 3), Frequency: math.Pi}
 		for _, time := range []float64{0, 0.3, 7} {
-			a, b := exact(t, h.Exact, time), exact(t, ou.Exact, time)
-			if !floats.EqualApprox(a.Mean, b.Mean, 1e-10) || !mat.EqualApprox(a.Covariance, b.Covariance, 1e-10) ||
-				!floats.EqualApprox([]float64{a.Entropy, a.EntropyRate}, []float64{b.Entropy, b.EntropyRate}, 1e-9) {
-				t.Errorf("α = %g, t = %g: %+v differs from %+v", repulsion, time, a, b)
-			}
+			t.Run(fmt.Sprintf("α=%g t=%g", repulsion, time), func(t *testing.T) {
+				a, b := exact(t, h.Exact, time), exact(t, ou.Exact, time)
+				if !floats.EqualApprox(a.Mean, b.Mean, 1e-10) || !mat.EqualApprox(a.Covariance, b.Covariance, 1e-10) ||
+					!floats.EqualApprox([]float64{a.Entropy, a.EntropyRate}, []float64{b.Entropy, b.EntropyRate}, 1e-9) {
+					t.Errorf("α = %g, t = %g: %+v differs from %+v", repulsion, time, a, b)
+				}
+			})
 		}
 	}
 }
@@ -55,10 +58,12 @@ func TestUnderdampedOscillator(t *testing.T) {
 		1:   {-0.073621, 0.342943, 0.081824, 0.042719, 0.266702},
 		1e4: {0, 0, 0.125, 0, 0.5}, // equipartition, long after e^(Γt) overflows
 	} {
-		g := exact(t, ou.Exact, time)
-		if got := append(g.Mean, g.Covariance.At(0, 0), g.Covariance.At(0, 1), g.Covariance.At(1, 1)); !floats.EqualApprox(got, want, 1e-6) {
-			t.Errorf("t = %g: the moments are %v, want %v", time, got, want)
-		}
+		t.Run(fmt.Sprint("t=", time), func(t *testing.T) {
+			g := exact(t, ou.Exact, time)
+			if got := append(g.Mean, g.Covariance.At(0, 0), g.Covariance.At(0, 1), g.Covariance.At(1, 1)); !floats.EqualApprox(got, want, 1e-6) {
+				t.Errorf("t = %g: the moments are %v, want %v", time, got, want)
+			}
+		})
 	}
 }
 
@@ -70,9 +75,11 @@ func TestBadParametersAreNamed(t *testing.T) {
 		"Radius is 0":      flat.Problem(),
 		"Stiffness is 0×0": physics.OrnsteinUhlenbeck{Mean: []float64{0}, T: 1}.Problem(),
 	} {
-		if _, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{NoCache: true}); err == nil || !strings.Contains(err.Error(), words) {
-			t.Errorf("the error is %v; want one that says %q", err, words)
-		}
+		t.Run(words, func(t *testing.T) {
+			if _, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{NoCache: true}); err == nil || !strings.Contains(err.Error(), words) {
+				t.Errorf("the error is %v; want one that says %q", err, words)
+			}
+		})
 	}
 }
 

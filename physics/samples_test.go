@@ -50,15 +50,19 @@ func TestSamplesAsPeopleSaveThem(t *testing.T) {
 		array("'<f8', 'fortran_order': False, 'shape': (2, 2)", binary.LittleEndian, 1.5, -2, 1250.25, 0.125),
 		array[float32]("'>f4', 'fortran_order': True, 'shape': (2, 2)", binary.BigEndian, 1.5, 1250.25, -2, 0.125),
 	} {
-		if got, err := readText(t, content, "x", "θ1"); err != nil || !reflect.DeepEqual(got, want) {
-			t.Errorf("%q is misread: %v", content, err)
-		}
+		t.Run(fmt.Sprintf("%.30s", content), func(t *testing.T) {
+			if got, err := readText(t, content, "x", "θ1"); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%q is misread: %v", content, err)
+			}
+		})
 	}
 	want = sbtm.Samples(mat.NewDense(2, 1, []float64{1.5, -2.25}))
 	for _, content := range []string{"1,5\n-2,25\n", "x\n1,5\n-2,25\n", "position\n1.5\n-2.25", "id,x\n1,1.5\n2,-2.25", array("'<f8', 'fortran_order': False, 'shape': (2,)", binary.LittleEndian, 1.5, -2.25)} {
-		if got, err := readText(t, content, "x"); err != nil || !reflect.DeepEqual(got, want) {
-			t.Errorf("%q is misread: %v", content, err)
-		}
+		t.Run(fmt.Sprintf("%.30s", content), func(t *testing.T) {
+			if got, err := readText(t, content, "x"); err != nil || !reflect.DeepEqual(got, want) {
+				t.Errorf("%q is misread: %v", content, err)
+			}
+		})
 	}
 }
 
@@ -90,8 +94,10 @@ func TestBadSamplesAreNamed(t *testing.T) {
 		array("'<f8', 'fortran_order': False, 'shape': (99999999999999, 2)", binary.LittleEndian, 1., 2): "too short",
 		array("'|O', 'fortran_order': False, 'shape': (1, 2)", binary.LittleEndian, 1., 2):               "float64",
 	} {
-		if _, err := readText(t, content, "x", "v"); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%q gives the error %v; want one that says %q", content, err, want)
-		}
+		t.Run(want, func(t *testing.T) {
+			if _, err := readText(t, content, "x", "v"); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%q gives the error %v; want one that says %q", content, err, want)
+			}
+		})
 	}
 }

@@ -31,15 +31,17 @@ func TestEqualRunsGiveEqualFiles(t *testing.T) {
 		time.Sleep(time.Second) // a date in a file would show
 	}
 	for _, extension := range []string{".png", ".svg", ".pdf", ".gif"} {
-		first, err := os.ReadFile(filepath.Join(folders[0], "current"+extension))
-		if second, _ := os.ReadFile(filepath.Join(folders[1], "current"+extension)); err != nil || !bytes.Equal(first, second) {
-			t.Errorf("the %s files differ: %v", extension, err)
-		}
+		t.Run(extension, func(t *testing.T) {
+			first, err := os.ReadFile(filepath.Join(folders[0], "current"+extension))
+			if second, _ := os.ReadFile(filepath.Join(folders[1], "current"+extension)); err != nil || !bytes.Equal(first, second) {
+				t.Errorf("the %s files differ: %v", extension, err)
+			}
+		})
 	}
 	var runs []sbtm.Provenance
 	record, err := os.ReadFile(filepath.Join(folders[0], "current.provenance.json"))
-	if err := errors.Join(err, json.Unmarshal(record, &runs)); err != nil {
-		t.Fatal(err)
+	if err := errors.Join(err, json.Unmarshal(record, &runs)); err != nil || len(runs) == 0 {
+		t.Fatalf("the record is %q: %v", record, err)
 	}
 	if last := runs[len(runs)-1]; last.Settings.Seed != 9 || last.Backend == "" || last.Versions["go"] == "" {
 		t.Errorf("the record is %s", record)

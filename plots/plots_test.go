@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/xml"
 	"errors"
+	"fmt"
 	"image"
 	"image/draw"
 	"image/gif"
@@ -100,9 +101,11 @@ func TestBadFiguresAreNamed(t *testing.T) {
 		"has 3 columns":       Grid(1, Field{Plane: unitSquare, Vectors: mat.NewDense(4, 3, nil)}),
 		"no room":             {Panels: []Panel{line, line}, Columns: 2, Width: 1},
 	} {
-		if err := figure.Save(filepath.Join(t.TempDir(), "f.png")); err == nil || !strings.Contains(err.Error(), words) {
-			t.Errorf("the error is %v; want one that says %q", err, words)
-		}
+		t.Run(words, func(t *testing.T) {
+			if err := figure.Save(filepath.Join(t.TempDir(), "f.png")); err == nil || !strings.Contains(err.Error(), words) {
+				t.Errorf("the error is %v; want one that says %q", err, words)
+			}
+		})
 	}
 	if err := Grid(1, line).Save("f.jpg"); err == nil || !strings.Contains(err.Error(), ".svg") {
 		t.Errorf("an unknown format gave %v", err)
@@ -147,7 +150,10 @@ func TestMoviePlaysItsFrames(t *testing.T) {
 	screen := image.NewRGBA(film.Image[0].Rect)
 	for i, frame := range film.Image {
 		draw.Draw(screen, screen.Rect, frame, image.Point{}, draw.Over)
-		want, _ := movie.picture(movie.Times[i])
+		want, err := movie.picture(movie.Times[i])
+		if err != nil || want.Rect != screen.Rect {
+			t.Fatalf("frame %d has another size, or cannot be drawn again: %v", i, err)
+		}
 		for k := range want.Pix {
 			if difference := int(screen.Pix[k]) - int(want.Pix[k]); max(difference, -difference) > 40 {
 				t.Fatalf("frame %d is off by %d in a channel", i, difference)
@@ -155,9 +161,11 @@ func TestMoviePlaysItsFrames(t *testing.T) {
 		}
 	}
 	for words, err := range map[string]error{"end in .gif": movie.Save("movie.png"), "Frame function": Movie{}.Save(path)} {
-		if err == nil || !strings.Contains(err.Error(), words) {
-			t.Errorf("the error is %v; want one that says %q", err, words)
-		}
+		t.Run(words, func(t *testing.T) {
+			if err == nil || !strings.Contains(err.Error(), words) {
+				t.Errorf("the error is %v; want one that says %q", err, words)
+			}
+		})
 	}
 }
 
@@ -182,22 +190,24 @@ func TestViewsOfAnyRun(t *testing.T) {
 		"dx = v dt; dv = -x dt + dW; v reflecting [-inf, 9]": sbtm.Samples(cloud(sbtm.Flow).Final().Samples.Slice(0, 200, 0, 2)),
 		"dx = dW1; dy = dW2; dz = dW3":                       sbtm.Point(0, 0, 0),
 	} {
-		system, err := physics.Parse(equations, nil)
-		if err != nil {
-			t.Fatal(err)
-		}
-		run, err := sbtm.Solve(t.Context(), sbtm.Problem{System: system, Start: start, T: 0.01}, &sbtm.Settings{Samples: 200, Features: 4, Times: []float64{0.005}, NoCache: true})
-		if err != nil {
-			t.Fatal(err)
-		}
-		for i, figure := range []Figure{Current(t.Context(), run, 0.007), Marginals(run), Moments(run), Entropy(run)} {
-			if _, err := figure.render(".svg", 0); err != nil {
-				t.Errorf("view %d of %s: %v", i, equations, err)
+		t.Run(equations, func(t *testing.T) {
+			system, err := physics.Parse(equations, nil)
+			if err != nil {
+				t.Fatal(err)
 			}
-		}
-		if _, err := Marginals(run, 5).render(".svg", 0); err == nil || !strings.Contains(err.Error(), "outside the run") {
-			t.Errorf("a wrong time gave %v", err)
-		}
+			run, err := sbtm.Solve(t.Context(), sbtm.Problem{System: system, Start: start, T: 0.01}, &sbtm.Settings{Samples: 200, Features: 4, Times: []float64{0.005}, NoCache: true})
+			if err != nil {
+				t.Fatal(err)
+			}
+			for i, figure := range []Figure{Current(t.Context(), run, 0.007), Marginals(run), Moments(run), Entropy(run)} {
+				if _, err := figure.render(".svg", 0); err != nil {
+					t.Errorf("view %d of %s: %v", i, equations, err)
+				}
+			}
+			if _, err := Marginals(run, 5).render(".svg", 0); err == nil || !strings.Contains(err.Error(), "outside the run") {
+				t.Errorf("a wrong time gave %v", err)
+			}
+		})
 	}
 }
 
@@ -205,10 +215,12 @@ func TestViewsOfAnyRun(t *testing.T) {
 func TestSmoothingRespectsRingsAndWalls(t *testing.T) {
 	values, speeds := floats.Span(make([]float64, 1000), 0.0005, 0.9995), slices.Repeat([]float64{2}, 1000)
 	for axis, atEnd := range map[sbtm.Axis]float64{sbtm.Periodic(0, 1): 2, sbtm.Reflecting(0, 1): 0} {
-		density, current := smooth(values, nil, axis, spanOf(axis, values)), smooth(values, speeds, axis, spanOf(axis, values))
-		if floats.Max(density.Y)-floats.Min(density.Y) > 1e-3 || math.Abs(density.Y[0]-1) > 1e-3 || math.Abs(current.Y[0]-atEnd) > 1e-3 {
-			t.Errorf("on %v the density at the end is %g, and the current %g", axis, density.Y[0], current.Y[0])
-		}
+		t.Run(fmt.Sprint(axis), func(t *testing.T) {
+			density, current := smooth(values, nil, axis, spanOf(axis, values)), smooth(values, speeds, axis, spanOf(axis, values))
+			if floats.Max(density.Y)-floats.Min(density.Y) > 1e-3 || math.Abs(density.Y[0]-1) > 1e-3 || math.Abs(current.Y[0]-atEnd) > 1e-3 {
+				t.Errorf("on %v the density at the end is %g, and the current %g", axis, density.Y[0], current.Y[0])
+			}
+		})
 	}
 }
 

@@ -29,16 +29,22 @@ func TestBoundExceedsTheKLOfWrongScores(t *testing.T) {
 			return graph.Add(t, graph.MatMul(x, graph.Const(x.Graph(), [][]float64{{-3, 1}, {-2, -1}})))
 		},
 	} {
-		run := must(sbtm.Solve(t.Context(), p.Problem(), given(s)))
-		for i, bound := range must(run.KLBound(t.Context(), 0))[1:] {
-			now, exact := run.Snapshots[i+1], must(p.Exact(bound.Time))
-			computed, _ := distmv.NewNormal(now.Mean(), now.Covariance(), nil)
-			truth, _ := distmv.NewNormal(exact.Mean, exact.Covariance, nil)
-			kl := distmv.KullbackLeibler{}.DistNormal(computed, truth)
-			if t.Logf("%s, t = %g: KL %.3g, bound %.3g", name, bound.Time, kl, bound.Value); !(kl > 1e-3 && bound.Value >= kl) {
-				t.Errorf("%s: the bound is below the KL divergence", name)
+		t.Run(name, func(t *testing.T) {
+			run := must(sbtm.Solve(t.Context(), p.Problem(), given(s)))(t)
+			for i, bound := range must(run.KLBound(t.Context(), 0))(t)[1:] {
+				now, exact := run.Snapshots[i+1], must(p.Exact(bound.Time))(t)
+				computed, proper := distmv.NewNormal(now.Mean(), now.Covariance(), nil)
+				truth, alsoProper := distmv.NewNormal(exact.Mean, exact.Covariance, nil)
+				if !proper || !alsoProper {
+					t.Fatalf("at t = %g a covariance is not positive definite", bound.Time)
+				}
+				kl := distmv.KullbackLeibler{}.DistNormal(computed, truth)
+				t.Logf("t = %g: KL %.3g, bound %.3g", bound.Time, kl, bound.Value)
+				if !(kl > 1e-3 && bound.Value >= kl) {
+					t.Error("the bound is below the KL divergence")
+				}
 			}
-		}
+		})
 	}
 }
 
@@ -46,7 +52,7 @@ func TestBoundHasItsClosedForm(t *testing.T) {
 	t.Parallel()
 	// With no score the variance is e⁻²ᵗ/4, so E[G²] = 4e²ᵗ and the bound is e²ᵗ − 1.
 	problem := line(relax, 1, 0, 0.5, 1)
-	bounds := must(must(sbtm.Solve(t.Context(), problem, given(func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }))).KLBound(t.Context(), 4000))
+	bounds := must(must(sbtm.Solve(t.Context(), problem, given(func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) })))(t).KLBound(t.Context(), 4000))(t)
 	for _, bound := range bounds {
 		want := math.Expm1(2 * bound.Time)
 		near(t, "bound", bound.Value, want, 0.005*want)
@@ -60,13 +66,15 @@ func TestBoundVanishesForTheRightScore(t *testing.T) {
 		return graph.Div(x, graph.SubScalar(graph.MulScalar(graph.Exp(graph.MulScalar(t, -2)), 0.75), 1))
 	}
 	for name, run := range map[string]*sbtm.Run{
-		"given":  must(sbtm.Solve(t.Context(), line(relax, 1, 0, 0.5, 1), given(right))),
-		"fitted": must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 20})),
-		"bodies": must(sbtm.Solve(t.Context(), fewHarmonic().Problem(), &sbtm.Settings{Samples: 40})),
+		"given":  must(sbtm.Solve(t.Context(), line(relax, 1, 0, 0.5, 1), given(right)))(t),
+		"fitted": must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 20}))(t),
+		"bodies": must(sbtm.Solve(t.Context(), fewHarmonic().Problem(), &sbtm.Settings{Samples: 40}))(t),
 	} {
-		bounds := must(run.KLBound(t.Context(), 0))
-		t.Logf("%s: %.2g", name, bounds[len(bounds)-1].Value)
-		near(t, name, bounds[len(bounds)-1].Value, 0, 1e-4)
+		t.Run(name, func(t *testing.T) {
+			bounds := must(run.KLBound(t.Context(), 0))(t)
+			t.Logf("%.2g", bounds[len(bounds)-1].Value)
+			near(t, "last bound", bounds[len(bounds)-1].Value, 0, 1e-4)
+		})
 	}
 }
 
@@ -74,13 +82,13 @@ func TestBoundVanishesForTheRightScore(t *testing.T) {
 func TestBoundAgreesWithTheDensity(t *testing.T) {
 	t.Parallel()
 	const end, short, n, h = 0.3, 0.01, 500, 0.01
-	run := must(sbtm.Solve(t.Context(), line(doubleWell, 0.5, 0.3, 0.5, end+short), &sbtm.Settings{Samples: 500, Features: 2, Times: []float64{end - short}}))
-	x, nudged := must(run.Draw(t.Context(), end, n, 1)).Samples, mat.NewDense(2*n, 1, nil)
+	run := must(sbtm.Solve(t.Context(), line(doubleWell, 0.5, 0.3, 0.5, end+short), &sbtm.Settings{Samples: 500, Features: 2, Times: []float64{end - short}}))(t)
+	x, nudged := must(run.Draw(t.Context(), end, n, 1))(t).Samples, mat.NewDense(2*n, 1, nil)
 	nudged.Apply(func(i, _ int, _ float64) float64 { return x.At(i/2, 0) + h*(float64(i%2)-0.5) }, nudged)
-	logDensity, s, want := must(run.LogDensity(t.Context(), end, nudged)), must(run.Score(t.Context(), end, x)), 0.0
+	logDensity, s, want := must(run.LogDensity(t.Context(), end, nudged))(t), must(run.Score(t.Context(), end, x))(t), 0.0
 	for i := range n {
 		want += 0.5 * 0.5 * math.Pow(s.At(i, 0)-(logDensity[2*i+1]-logDensity[2*i])/h, 2) / n
 	}
-	bounds := must(run.KLBound(t.Context(), 0))
+	bounds := must(run.KLBound(t.Context(), 0))(t)
 	near(t, "rate of the bound", (bounds[2].Value-bounds[1].Value)/(2*short), want, 0.1*want)
 }

@@ -18,7 +18,7 @@ const childVariable = "SCOREFLOW_TEST_CHILD"
 func solveCached(t *testing.T, problem sbtm.Problem, settings sbtm.Settings) (run *sbtm.Run, cached bool) {
 	t.Helper()
 	settings.Progress = func(p sbtm.Progress) { cached = p.Cached }
-	return must(sbtm.Solve(t.Context(), problem, &settings)), cached
+	return must(sbtm.Solve(t.Context(), problem, &settings))(t), cached
 }
 
 // Every notebook cell is a new process.
@@ -31,7 +31,7 @@ func TestCacheServesAnotherProcess(t *testing.T) {
 	if cached != child {
 		t.Fatalf("cached is %v", cached)
 	}
-	must(run.At(0.3)) // a cached run has its system
+	must(run.At(0.3))(t) // a cached run has its system
 	if !child {
 		if output, err := inChild(t, nil); err != nil {
 			t.Fatalf("%v\n%s", err, output)
@@ -51,7 +51,7 @@ func TestCacheNeverServesAStaleRun(t *testing.T) {
 	}
 	base, settings := line(withRate(-1), 1, 0, 1, 0.1), sbtm.Settings{Samples: 50, Times: []float64{0.1}}
 	first, _ := solveCached(t, base, settings)
-	if again, cached := solveCached(t, line(withRate(-1), 1, 0, 1, 0.1), settings); !cached || describe(again) != describe(first) {
+	if again, cached := solveCached(t, line(withRate(-1), 1, 0, 1, 0.1), settings); !cached || describe(t, again) != describe(t, first) {
 		t.Fatal("the same call did not give the same run from the cache")
 	}
 	for name, edit := range map[string]func(*sbtm.Problem, *sbtm.Settings){
@@ -74,11 +74,13 @@ func TestCacheNeverServesAStaleRun(t *testing.T) {
 		"ridge":     func(_ *sbtm.Problem, s *sbtm.Settings) { s.Ridge = 0.1 },
 		"no cache":  func(_ *sbtm.Problem, s *sbtm.Settings) { s.NoCache = true },
 	} {
-		problem, settings := base, settings
-		edit(&problem, &settings)
-		if _, cached := solveCached(t, problem, settings); cached {
-			t.Errorf("a change of %s gave the old run", name)
-		}
+		t.Run(name, func(t *testing.T) {
+			problem, settings := base, settings
+			edit(&problem, &settings)
+			if _, cached := solveCached(t, problem, settings); cached {
+				t.Error("the change gave the old run")
+			}
+		})
 	}
 	t.Setenv("GOMLX_BACKEND", "")
 	if _, cached := solveCached(t, base, settings); cached {
@@ -90,10 +92,12 @@ func TestCacheSurvivesDamage(t *testing.T) {
 	folder, settings := t.TempDir(), sbtm.Settings{Samples: 10, Times: []float64{1}}
 	t.Setenv("SCOREFLOW_CACHE", folder)
 	solveCached(t, rotating().Problem(), settings)
-	file := must(filepath.Glob(filepath.Join(folder, "*")))[0]
-	if err := os.Truncate(file, 100); err != nil {
-		t.Fatal(err)
+	files := must(filepath.Glob(filepath.Join(folder, "*")))(t)
+	if len(files) == 0 {
+		t.Fatal("the cache is empty")
 	}
+	file := files[0]
+	check(t, os.Truncate(file, 100))
 	for _, want := range []bool{false, true} {
 		if _, cached := solveCached(t, rotating().Problem(), settings); cached != want {
 			t.Errorf("cached is %v, want %v", cached, want)

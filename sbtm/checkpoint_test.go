@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -31,16 +32,17 @@ func sequential() map[string]request {
 	}
 }
 
-func contents(t *testing.T, run *sbtm.Run) []byte { return must(os.ReadFile(save(t, run))) }
+func contents(t *testing.T, run *sbtm.Run) []byte { return must(os.ReadFile(save(t, run)))(t) }
 
-func checkpoints(folder string) []string {
-	return must(filepath.Glob(filepath.Join(folder, "*.checkpoint.npz")))
+func checkpoints(t *testing.T, folder string) []string {
+	t.Helper()
+	return must(filepath.Glob(filepath.Join(folder, "*.checkpoint.npz")))(t)
 }
 
 func TestInterruptedRunsEndOnTheSameBits(t *testing.T) {
 	for name, c := range sequential() {
 		t.Run(name, func(t *testing.T) {
-			unbroken, folder := must(sbtm.Solve(t.Context(), c.problem, &c.settings)), t.TempDir()
+			unbroken, folder := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t), t.TempDir()
 			t.Setenv("SCOREFLOW_CACHE", folder)
 			if c.settings.Adam != nil { // the others write when they are interrupted
 				c.settings.Checkpoints = 1
@@ -50,19 +52,21 @@ func TestInterruptedRunsEndOnTheSameBits(t *testing.T) {
 				ctx, cancel := context.WithCancel(t.Context())
 				c.settings.Progress = func(p sbtm.Progress) {
 					if p.Steps > 0 && !p.Stopped {
-						if taken++; taken%(1+unbroken.Steps/7) == 0 {
+						taken++
+						if taken%(1+unbroken.Steps/7) == 0 {
 							cancel()
 						}
 					}
 				}
 				run, err := sbtm.Solve(ctx, c.problem, &c.settings)
-				if cancel(); err == nil {
-					if taken != unbroken.Steps || !bytes.Equal(contents(t, run), contents(t, unbroken)) || len(checkpoints(folder)) > 0 {
-						t.Errorf("after %d steps for %d, the run differs or left %v", taken, unbroken.Steps, checkpoints(folder))
+				cancel()
+				if err == nil {
+					if taken != unbroken.Steps || !bytes.Equal(contents(t, run), contents(t, unbroken)) || len(checkpoints(t, folder)) > 0 {
+						t.Errorf("after %d steps for %d, the run differs or left %v", taken, unbroken.Steps, checkpoints(t, folder))
 					}
 					return
 				}
-				if !errors.Is(err, context.Canceled) || must(sbtm.Load(checkpoints(folder)[0])).Steps != taken {
+				if files := checkpoints(t, folder); !errors.Is(err, context.Canceled) || len(files) == 0 || must(sbtm.Load(files[0]))(t).Steps != taken {
 					t.Fatalf("the error is %v, or the checkpoint is not the run so far", err)
 				}
 			}
@@ -77,46 +81,48 @@ func TestKilledRunsEndOnTheSameBits(t *testing.T) {
 		c := sequential()[name]
 		c.settings.Checkpoints, c.settings.Progress = 1, func(p sbtm.Progress) {
 			if p.Steps > 0 {
-				must(os.Stdout.WriteString("."))
+				fmt.Print(".")
 			}
 		}
-		must(sbtm.Solve(t.Context(), c.problem, &c.settings))
+		must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
 		return
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for _, name := range []string{"exact", "Adam"} {
-		c := sequential()[name]
-		t.Setenv("SCOREFLOW_CACHE", "off")
-		unbroken := must(sbtm.Solve(t.Context(), c.problem, &c.settings))
-		t.Setenv("SCOREFLOW_CACHE", t.TempDir())
-		for range 2 {
-			child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
-			child.Env = append(os.Environ(), childVariable+"="+name)
-			steps := must(child.StdoutPipe())
-			must(0, child.Start())
-			for range 3 {
-				must(steps.Read(make([]byte, 1)))
+		t.Run(name, func(t *testing.T) {
+			c := sequential()[name]
+			t.Setenv("SCOREFLOW_CACHE", "off")
+			unbroken := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
+			t.Setenv("SCOREFLOW_CACHE", t.TempDir())
+			for range 2 {
+				child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+				child.Env = append(os.Environ(), childVariable+"="+name)
+				steps := must(child.StdoutPipe())(t)
+				check(t, child.Start())
+				for range 3 {
+					must(steps.Read(make([]byte, 1)))(t)
+				}
+				time.Sleep(time.Duration(random.IntN(3000)) * time.Microsecond)
+				check(t, child.Process.Kill())
+				_ = child.Wait() // it says that the child was killed
 			}
-			time.Sleep(time.Duration(random.IntN(3000)) * time.Microsecond)
-			must(0, child.Process.Kill())
-			_ = child.Wait() // it says that the child was killed
-		}
-		first := 0
-		c.settings.Progress = func(p sbtm.Progress) {
-			if first == 0 {
-				first = p.Steps
+			first := 0
+			c.settings.Progress = func(p sbtm.Progress) {
+				if first == 0 {
+					first = p.Steps
+				}
 			}
-		}
-		if run := must(sbtm.Solve(t.Context(), c.problem, &c.settings)); first < 5 || !bytes.Equal(contents(t, run), contents(t, unbroken)) {
-			t.Errorf("%s: the run went on at step %d, or differs from an unbroken one", name, first)
-		}
+			if run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t); first < 5 || !bytes.Equal(contents(t, run), contents(t, unbroken)) {
+				t.Errorf("the run went on at step %d, or differs from an unbroken one", first)
+			}
+		})
 	}
 }
 
 func TestExtend(t *testing.T) {
 	t.Setenv("SCOREFLOW_CACHE", t.TempDir())
 	p := rotating()
-	exact := must(p.Exact(2))
+	exact := must(p.Exact(2))(t)
 	for name, c := range map[string]struct {
 		settings  sbtm.Settings
 		tolerance float64
@@ -124,33 +130,35 @@ func TestExtend(t *testing.T) {
 		"exact fit": {sbtm.Settings{Samples: 20}, 1e-4},
 		"Adam":      {sbtm.Settings{Samples: 200, Rule: sbtm.Heun, Step: 0.025, Adam: &score.Adam{Loss: score.Exact, LearningRate: 0.03}, Network: affine(2)}, 0.01},
 	} {
-		c.settings.Times = []float64{0.5}
-		short := must(sbtm.Solve(t.Context(), p.Problem(), &c.settings))
-		before := describe(short)
-		long := must(short.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{1.5}}))
-		if describe(short) != before || len(long.Snapshots) != 5 || long.Steps <= short.Steps {
-			t.Errorf("%s: the first run changed, or the second has %d snapshots", name, len(long.Snapshots))
-		}
-		near(t, name+" covariance", gap(long.Final().Covariance(), exact.Covariance), 0, c.tolerance)
-		near(t, name+" entropy", long.Final().Entropy, exact.Entropy, 5*c.tolerance)
-		near(t, name+" log-density at the mean", must(long.LogDensity(t.Context(), 2, vector(exact.Mean).T()))[0], 1-exact.Entropy, 20*c.tolerance)
-		cached := false
-		again := must(short.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{1.5}, Progress: func(p sbtm.Progress) { cached = p.Cached }}))
-		if !cached || describe(again) != describe(long) {
-			t.Errorf("%s: the extension did not come back from the cache", name)
-		}
+		t.Run(name, func(t *testing.T) {
+			c.settings.Times = []float64{0.5}
+			short := must(sbtm.Solve(t.Context(), p.Problem(), &c.settings))(t)
+			before := describe(t, short)
+			long := must(short.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{1.5}}))(t)
+			if describe(t, short) != before || len(long.Snapshots) != 5 || long.Steps <= short.Steps {
+				t.Errorf("the first run changed, or the second has %d snapshots", len(long.Snapshots))
+			}
+			near(t, "covariance", gap(long.Final().Covariance(), exact.Covariance), 0, c.tolerance)
+			near(t, "entropy", long.Final().Entropy, exact.Entropy, 5*c.tolerance)
+			near(t, "log-density at the mean", must(long.LogDensity(t.Context(), 2, vector(exact.Mean).T()))(t)[0], 1-exact.Entropy, 20*c.tolerance)
+			cached := false
+			again := must(short.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{1.5}, Progress: func(p sbtm.Progress) { cached = p.Cached }}))(t)
+			if !cached || describe(t, again) != describe(t, long) {
+				t.Error("the extension did not come back from the cache")
+			}
+		})
 	}
 
-	short := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 2000, Times: []float64{0.5}}))
-	loaded := must(sbtm.Load(save(t, short)))
+	short := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 2000, Times: []float64{0.5}}))(t)
+	loaded := must(sbtm.Load(save(t, short)))(t)
 	_, err := loaded.Extend(t.Context(), 1, nil)
 	wantError(t, err, "Attach")
-	must(0, loaded.Attach(shortSwimmer().System))
-	near(t, "the swimmer's E[x²]", must(loaded.Extend(t.Context(), 1, nil)).Final().Covariance().At(0, 0), 0.51878, 0.003)
+	check(t, loaded.Attach(shortSwimmer().System))
+	near(t, "the swimmer's E[x²]", must(loaded.Extend(t.Context(), 1, nil))(t).Final().Covariance().At(0, 0), 0.51878, 0.003)
 	_, err = short.Extend(t.Context(), 0.5, nil)
 	wantError(t, err, "later")
 	_, err = short.Extend(t.Context(), 1, &sbtm.Settings{Samples: 10})
 	wantError(t, err, "keeps the run's samples")
-	sde := must(sbtm.Simulate(t.Context(), p.Problem(), sbtm.SDE, &sbtm.Settings{Samples: 20_000, Times: []float64{1}}))
-	near(t, "the SDE's covariance", gap(must(sde.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{2}})).Final().Covariance(), exact.Covariance), 0, 0.03)
+	sde := must(sbtm.Simulate(t.Context(), p.Problem(), sbtm.SDE, &sbtm.Settings{Samples: 20_000, Times: []float64{1}}))(t)
+	near(t, "the SDE's covariance", gap(must(sde.Extend(t.Context(), 2, &sbtm.Settings{Times: []float64{2}}))(t).Final().Covariance(), exact.Covariance), 0, 0.03)
 }

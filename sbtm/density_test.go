@@ -1,6 +1,7 @@
 package sbtm_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -14,26 +15,28 @@ import (
 func TestDensityAndCurrentOfAGaussian(t *testing.T) {
 	t.Parallel()
 	p := rotating()
-	run := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: floats.Span(make([]float64, 21), 0, 1)}))
+	run := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: floats.Span(make([]float64, 21), 0, 1)}))(t)
 	points := mat.NewDense(3, 2, []float64{0, 0, 2, -1, -3, 4})
 	for _, time := range []float64{0, 0.0031, 0.777, 1} {
-		want := must(must(p.Exact(time)).LogDensity(points))
-		got, current := must(run.LogDensity(t.Context(), time, points)), must(run.Current(t.Context(), time, points))
-		velocity, potential := must(run.Velocity(t.Context(), time, points)), must(run.Potential(t.Context(), time, points))
-		for i := range want {
-			near(t, "log-density", got[i], want[i], 1e-3*(1+math.Abs(want[i])))
-			near(t, "current", current.At(i, 1), math.Exp(want[i])*velocity.At(i, 1), 1e-3)
-			near(t, "potential", potential[i]-potential[0], want[0]-want[i], 1e-3*(1+math.Abs(want[i])))
-		}
+		t.Run(fmt.Sprint("t=", time), func(t *testing.T) {
+			want := must(must(p.Exact(time))(t).LogDensity(points))(t)
+			got, current := must(run.LogDensity(t.Context(), time, points))(t), must(run.Current(t.Context(), time, points))(t)
+			velocity, potential := must(run.Velocity(t.Context(), time, points))(t), must(run.Potential(t.Context(), time, points))(t)
+			for i := range want {
+				near(t, "log-density", got[i], want[i], 1e-3*(1+math.Abs(want[i])))
+				near(t, "current", current.At(i, 1), math.Exp(want[i])*velocity.At(i, 1), 1e-3)
+				near(t, "potential", potential[i]-potential[0], want[0]-want[i], 1e-3*(1+math.Abs(want[i])))
+			}
+		})
 	}
 }
 
 func TestSteadyDoubleWell(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), physics.DoubleWell().Problem(), nil))
+	run := must(sbtm.Solve(t.Context(), physics.DoubleWell().Problem(), nil))(t)
 	const count, width = 201, 0.025
 	x := floats.Span(make([]float64, count), -2.5, 2.5)
-	density := must(run.Density(t.Context(), 5, vector(append(x, 1e200, -30))))
+	density := must(run.Density(t.Context(), 5, vector(append(x, 1e200, -30))))(t)
 	near(t, "known steady density", physics.DoubleWell().Steady()(0), 1/10.42533, 1e-7)
 	mass, distance := 0.0, 0.0
 	for i, x := range x {
@@ -54,18 +57,20 @@ func TestSteadyDoubleWell(t *testing.T) {
 	}
 
 	const variance = 0.852136 // of the steady density, by quadrature
-	for name, fresh := range map[string]sbtm.Snapshot{"Draw": must(run.Draw(t.Context(), 5, 2000, 1)), "Langevin": must(run.Langevin(t.Context(), 5, 20_000, 1))} {
-		t.Logf("%s: relative error of the variance %.4f", name, fresh.Covariance().At(0, 0)/variance-1)
-		near(t, name+" variance", fresh.Covariance().At(0, 0), variance, 0.02*variance)
+	for name, fresh := range map[string]sbtm.Snapshot{"Draw": must(run.Draw(t.Context(), 5, 2000, 1))(t), "Langevin": must(run.Langevin(t.Context(), 5, 20_000, 1))(t)} {
+		t.Run(name, func(t *testing.T) {
+			t.Logf("relative error of the variance %.4f", fresh.Covariance().At(0, 0)/variance-1)
+			near(t, "variance", fresh.Covariance().At(0, 0), variance, 0.02*variance)
+		})
 	}
 }
 
 func TestLostPointsLeaveTheBatchAlone(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 600, Times: []float64{0.5}}))
-	alone := must(run.LogDensity(t.Context(), 0.5, mat.NewDense(3, 2, []float64{0.2, 0.3, 0, 0, 0, 0})))
+	run := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 600, Times: []float64{0.5}}))(t)
+	alone := must(run.LogDensity(t.Context(), 0.5, mat.NewDense(3, 2, []float64{0.2, 0.3, 0, 0, 0, 0})))(t)
 	mixed := mat.NewDense(3, 2, []float64{0.2, 0.3, 5, 0, -1e150, 1e300})
-	values, current := must(run.LogDensity(t.Context(), 0.5, mixed)), must(run.Current(t.Context(), 0.5, mixed))
+	values, current := must(run.LogDensity(t.Context(), 0.5, mixed))(t), must(run.Current(t.Context(), 0.5, mixed))(t)
 	if values[0] != alone[0] || !math.IsNaN(values[1]) || !math.IsNaN(values[2]) || math.IsNaN(current.At(0, 0)) || !math.IsNaN(current.At(1, 0)) {
 		t.Errorf("alone the first point has %g; in the batch they have %v, and the currents %v", alone[0], values, current.RawMatrix().Data)
 	}
@@ -81,32 +86,36 @@ func TestEntropyBalance(t *testing.T) {
 		"rotating trap": {physics.RotatingTrap(), 8},
 		"five beads":    {physics.BeadChain(5), 0.629817},
 	} {
-		end, exact := must(sbtm.Solve(t.Context(), c.Problem(), nil)).Final(), must(c.Exact(c.T))
-		t.Logf("%s: dissipation off by %.2g%%, entropy by %.2g", name, 100*(end.Dissipation/c.dissipation-1), end.Entropy-exact.Entropy)
-		near(t, name+" dissipation", end.Dissipation, c.dissipation, 0.005*c.dissipation)
-		near(t, name+" entropy", end.Entropy, exact.Entropy, 0.002)
-		near(t, name+" entropy rate", end.EntropyRate, exact.EntropyRate, 0.002)
-		near(t, name+" entropy rate by the score", end.EntropyRateByScore, exact.EntropyRate, 0.002)
-		near(t, name+" entropy flow", end.EntropyFlow(), c.dissipation-exact.EntropyRate, 0.005*c.dissipation)
+		t.Run(name, func(t *testing.T) {
+			end, exact := must(sbtm.Solve(t.Context(), c.Problem(), nil))(t).Final(), must(c.Exact(c.T))(t)
+			t.Logf("dissipation off by %.2g%%, entropy by %.2g", 100*(end.Dissipation/c.dissipation-1), end.Entropy-exact.Entropy)
+			near(t, "dissipation", end.Dissipation, c.dissipation, 0.005*c.dissipation)
+			near(t, "entropy", end.Entropy, exact.Entropy, 0.002)
+			near(t, "entropy rate", end.EntropyRate, exact.EntropyRate, 0.002)
+			near(t, "entropy rate by the score", end.EntropyRateByScore, exact.EntropyRate, 0.002)
+			near(t, "entropy flow", end.EntropyFlow(), c.dissipation-exact.EntropyRate, 0.005*c.dissipation)
+		})
 	}
 }
 
 func TestFreshSamplesOfAGaussian(t *testing.T) {
 	t.Parallel()
 	p := rotating()
-	run, exact := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: []float64{0.5}})), must(p.Exact(0.7))
+	run, exact := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: []float64{0.5}}))(t), must(p.Exact(0.7))(t)
 	const n = 100_000 // from twenty
-	for name, fresh := range map[string]sbtm.Snapshot{"Draw": must(run.Draw(t.Context(), 0.7, n, 1)), "Langevin": must(run.Langevin(t.Context(), 0.7, n, 1))} {
-		for a := range 2 {
-			t.Logf("%s: relative error of the variance %.4f", name, fresh.Covariance().At(a, a)/exact.Covariance.At(a, a)-1)
-			near(t, name+" variance", fresh.Covariance().At(a, a), exact.Covariance.At(a, a), 0.02*exact.Covariance.At(a, a))
-			near(t, name+" mean", fresh.Mean()[a], exact.Mean[a], 0.01)
-		}
-		if fresh.Samples.RawMatrix().Rows != n || fresh.Time != 0.7 || !math.IsNaN(fresh.Entropy) {
-			t.Errorf("%s gave %d samples at %g", name, fresh.Samples.RawMatrix().Rows, fresh.Time)
-		}
+	for name, fresh := range map[string]sbtm.Snapshot{"Draw": must(run.Draw(t.Context(), 0.7, n, 1))(t), "Langevin": must(run.Langevin(t.Context(), 0.7, n, 1))(t)} {
+		t.Run(name, func(t *testing.T) {
+			for a := range 2 {
+				t.Logf("relative error of the variance %.4f", fresh.Covariance().At(a, a)/exact.Covariance.At(a, a)-1)
+				near(t, "variance", fresh.Covariance().At(a, a), exact.Covariance.At(a, a), 0.02*exact.Covariance.At(a, a))
+				near(t, "mean", fresh.Mean()[a], exact.Mean[a], 0.01)
+			}
+			if fresh.Samples.RawMatrix().Rows != n || fresh.Time != 0.7 || !math.IsNaN(fresh.Entropy) {
+				t.Errorf("%s gave %d samples at %g", name, fresh.Samples.RawMatrix().Rows, fresh.Time)
+			}
+		})
 	}
-	if mat.Equal(must(run.Draw(t.Context(), 1, 1, 1)).Samples, must(run.Draw(t.Context(), 1, 1, 2)).Samples) {
+	if mat.Equal(must(run.Draw(t.Context(), 1, 1, 1))(t).Samples, must(run.Draw(t.Context(), 1, 1, 2))(t).Samples) {
 		t.Error("two seeds gave the same draw")
 	}
 	_, err := run.Draw(t.Context(), 1, 0, 1)

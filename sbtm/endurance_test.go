@@ -24,10 +24,11 @@ func inChild(t *testing.T, launcher []string, environment ...string) (string, er
 	return string(output), err
 }
 
-func residentMiB() float64 {
+func residentMiB(t *testing.T) float64 {
+	t.Helper()
 	debug.FreeOSMemory()
 	var size, pages float64
-	must(fmt.Sscan(string(must(os.ReadFile("/proc/self/statm"))), &size, &pages))
+	must(fmt.Sscan(string(must(os.ReadFile("/proc/self/statm"))(t)), &size, &pages))(t)
 	return pages * float64(os.Getpagesize()) / (1 << 20)
 }
 
@@ -35,7 +36,8 @@ func TestManySolvesDoNotGrowTheProcess(t *testing.T) {
 	if runtime.GOOS != "linux" {
 		t.Skip("it reads /proc")
 	}
-	if t.Parallel(); os.Getenv(childVariable) == "" {
+	t.Parallel()
+	if os.Getenv(childVariable) == "" {
 		if output, err := inChild(t, nil); err != nil {
 			t.Fatal(output)
 		}
@@ -44,25 +46,26 @@ func TestManySolvesDoNotGrowTheProcess(t *testing.T) {
 	var early float64
 	for i := range 260 { // one state or compiled graph left behind by each solve would add over 12 MiB
 		problem := line(doubleWell, 0.5+float64(i)/1000, 0, 0.5, 0.002) // each compiles a graph of its own
-		must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 4000, Features: 4, Rule: sbtm.Euler, Step: 0.001, Times: []float64{0.002}, NoCache: true}))
+		must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 4000, Features: 4, Rule: sbtm.Euler, Step: 0.001, Times: []float64{0.002}, NoCache: true}))(t)
 		if i == 59 {
-			early = residentMiB()
+			early = residentMiB(t)
 		}
 	}
-	near(t, "growth in MiB over 200 solves", max(0, residentMiB()-early), 0, 10)
+	near(t, "growth in MiB over 200 solves", max(0, residentMiB(t)-early), 0, 10)
 }
 
 // Run it with -race too.
 func TestConcurrentSolvesShareACache(t *testing.T) {
 	c := sequential()["exact"]
-	want := contents(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings)))
+	want := contents(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t))
 	t.Setenv("SCOREFLOW_CACHE", t.TempDir())
 	c.settings.Checkpoints = 1
 	var all sync.WaitGroup
-	for range 3 {
-		all.Go(func() {
-			run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))
-			if must(run.At(0.3)); !bytes.Equal(contents(t, run), want) {
+	for i := range 3 {
+		goRun(t, &all, fmt.Sprint("solve ", i), func(t *testing.T) {
+			run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
+			must(run.At(0.3))(t)
+			if !bytes.Equal(contents(t, run), want) {
 				t.Errorf("a concurrent run differs: %v", run)
 			}
 		})
@@ -72,13 +75,14 @@ func TestConcurrentSolvesShareACache(t *testing.T) {
 
 func TestTwoProcessesShareACache(t *testing.T) {
 	c := sequential()["exact"]
-	if c.settings.Checkpoints = 1; os.Getenv(childVariable) != "" {
-		run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))
-		fmt.Println(describe(run))
+	c.settings.Checkpoints = 1
+	if os.Getenv(childVariable) != "" {
+		run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
+		fmt.Println(describe(t, run))
 		return
 	}
 	t.Parallel()
-	folder, want := t.TempDir(), describe(must(sbtm.Solve(t.Context(), c.problem, &c.settings)))
+	folder, want := t.TempDir(), describe(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t))
 	var all sync.WaitGroup
 	for range 2 {
 		all.Go(func() {
@@ -88,7 +92,7 @@ func TestTwoProcessesShareACache(t *testing.T) {
 		})
 	}
 	all.Wait()
-	if files := must(os.ReadDir(folder)); len(files) != 1 {
+	if files := must(os.ReadDir(folder))(t); len(files) != 1 {
 		t.Errorf("the cache holds %v", files)
 	}
 }
@@ -96,21 +100,22 @@ func TestTwoProcessesShareACache(t *testing.T) {
 // A limit on the size of files fails writes as a full disk does, even for root.
 func TestAFullDiskLosesNothing(t *testing.T) {
 	c := sequential()["exact"]
-	if c.settings.Checkpoints = 1; os.Getenv(childVariable) != "" {
-		run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))
+	c.settings.Checkpoints = 1
+	if os.Getenv(childVariable) != "" {
+		run := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
 		fmt.Println(run, run.Save(filepath.Join(os.Getenv("SCOREFLOW_CACHE"), "mine.npz")))
 		return
 	}
 	t.Parallel()
 	folder := t.TempDir()
-	must(0, os.WriteFile(filepath.Join(folder, "mine.npz"), []byte("old"), 0o600))
+	check(t, os.WriteFile(filepath.Join(folder, "mine.npz"), []byte("old"), 0o600))
 	output, err := inChild(t, []string{"sh", "-c", `ulimit -f 20 && exec "$@"`, "sh"}, "SCOREFLOW_CACHE="+folder)
 	for _, words := range []string{"to 0.5", "not cached", "cannot save", "has room"} {
 		if err != nil || !strings.Contains(output, words) {
 			t.Errorf("want %q in\n%s", words, output)
 		}
 	}
-	if files := must(os.ReadDir(folder)); len(files) != 1 || string(must(os.ReadFile(filepath.Join(folder, "mine.npz")))) != "old" {
+	if files := must(os.ReadDir(folder))(t); len(files) != 1 || string(must(os.ReadFile(filepath.Join(folder, "mine.npz")))(t)) != "old" {
 		t.Errorf("the folder holds %v, or the old file changed", files)
 	}
 }
@@ -119,28 +124,30 @@ func TestTheCacheKeepsItsLimitAndClears(t *testing.T) {
 	folder := t.TempDir()
 	t.Setenv("SCOREFLOW_CACHE", folder)
 	t.Setenv("SCOREFLOW_CACHE_GIB", "0")
-	must(0, os.WriteFile(filepath.Join(folder, "thesis.tex"), nil, 0o600))
+	check(t, os.WriteFile(filepath.Join(folder, "thesis.tex"), nil, 0o600))
 	for seed := range uint64(3) {
-		must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 20, Seed: seed, Times: []float64{1}}))
+		must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 20, Seed: seed, Times: []float64{1}}))(t)
 	}
-	before := len(must(os.ReadDir(folder)))
-	if err := sbtm.ClearCache(); err != nil || before != 2 || len(must(os.ReadDir(folder))) != 1 {
-		t.Errorf("the folder held %d files, and then %v: %v", before, must(os.ReadDir(folder)), err)
+	before := len(must(os.ReadDir(folder))(t))
+	if err := sbtm.ClearCache(); err != nil || before != 2 || len(must(os.ReadDir(folder))(t)) != 1 {
+		t.Errorf("the folder held %d files, and then %v: %v", before, must(os.ReadDir(folder))(t), err)
 	}
 }
 
 func TestCoresAndBackendsAgree(t *testing.T) {
 	c := sequential()["exact"]
 	if os.Getenv(childVariable) != "" {
-		must(0, must(sbtm.Solve(t.Context(), c.problem, &c.settings)).Save(os.Getenv("RUN")))
+		check(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t).Save(os.Getenv("RUN")))
 		return
 	}
 	t.Parallel()
-	path, want := filepath.Join(t.TempDir(), "run.npz"), must(sbtm.Solve(t.Context(), c.problem, &c.settings)).Final()
+	path, want := filepath.Join(t.TempDir(), "run.npz"), must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t).Final()
 	for _, environment := range [][]string{{"GOMAXPROCS=1", "PJRT_NPROC=1"}, {"GOMAXPROCS=7", "PJRT_NPROC=7"}, {"GOMLX_BACKEND=go"}} {
-		must(inChild(t, nil, append(environment, "RUN="+path, "SCOREFLOW_CACHE=off")...))
-		got := must(sbtm.Load(path)).Final()
-		near(t, fmt.Sprint(environment, " covariance"), gap(got.Covariance(), want.Covariance()), 0, 1e-4)
-		near(t, fmt.Sprint(environment, " entropy"), got.Entropy, want.Entropy, 1e-3)
+		t.Run(environment[0], func(t *testing.T) {
+			must(inChild(t, nil, append(environment, "RUN="+path, "SCOREFLOW_CACHE=off")...))(t)
+			got := must(sbtm.Load(path))(t).Final()
+			near(t, "covariance", gap(got.Covariance(), want.Covariance()), 0, 1e-4)
+			near(t, "entropy", got.Entropy, want.Entropy, 1e-3)
+		})
 	}
 }

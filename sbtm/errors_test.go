@@ -123,14 +123,16 @@ func TestBadInputIsNamed(t *testing.T) {
 		{"Times[0] is 2", func(_ *P, s *S) { s.Times = []float64{2} }},
 		{"sort the times", func(_ *P, s *S) { s.Times = []float64{0.5, 0.2} }},
 	} {
-		problem := P{System: sbtm.System{Dim: 2, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(1)}, Start: sbtm.Normal(origin, 1), T: 1}
-		settings := S{Samples: 100}
-		c.spoil(&problem, &settings)
-		run, err := sbtm.Solve(t.Context(), problem, &settings)
-		wantError(t, err, c.words)
-		if run != nil {
-			t.Errorf("%q came with a run", c.words)
-		}
+		t.Run(c.words, func(t *testing.T) {
+			problem := P{System: sbtm.System{Dim: 2, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(1)}, Start: sbtm.Normal(origin, 1), T: 1}
+			settings := S{Samples: 100}
+			c.spoil(&problem, &settings)
+			run, err := sbtm.Solve(t.Context(), problem, &settings)
+			wantError(t, err, c.words)
+			if run != nil {
+				t.Error("the error came with a run")
+			}
+		})
 	}
 }
 
@@ -142,7 +144,7 @@ func wantPartialRun(t *testing.T, run *sbtm.Run, err error, from, to float64, wo
 	if !(end >= from && end <= to) {
 		t.Fatalf("the run ends at %g, want %g to %g: %v", end, from, to, err)
 	}
-	must(run.At(end / 3))
+	must(run.At(end / 3))(t)
 }
 
 func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
@@ -152,8 +154,10 @@ func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
 	run, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 100})
 	wantPartialRun(t, run, err, 0.6, 1, "collapsed", "lower Problem.T")
 	for _, dynamics := range []sbtm.Dynamics{sbtm.SDE, sbtm.NoiseFree} {
-		run, err = sbtm.Simulate(t.Context(), problem, dynamics, &sbtm.Settings{Samples: 100})
-		wantPartialRun(t, run, err, 0.6, 1, "collapsed")
+		t.Run(dynamics.String(), func(t *testing.T) {
+			run, err := sbtm.Simulate(t.Context(), problem, dynamics, &sbtm.Settings{Samples: 100})
+			wantPartialRun(t, run, err, 0.6, 1, "collapsed")
+		})
 	}
 	run, err = sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 100, Step: 0.05, Rule: sbtm.Euler})
 	wantPartialRun(t, run, err, 0.6, 1.6, "shorten the steps")
@@ -181,7 +185,8 @@ func TestCancelReturnsTheRunSoFar(t *testing.T) {
 	defer cancel()
 	var last sbtm.Progress
 	run, err := sbtm.Solve(ctx, shortSwimmer(), &sbtm.Settings{Samples: 200, Times: []float64{0.5}, Progress: func(p sbtm.Progress) {
-		if last = p; p.Time > 0.1 {
+		last = p
+		if p.Time > 0.1 {
 			cancel()
 		}
 	}})

@@ -24,15 +24,14 @@ import (
 func save(t *testing.T, run *sbtm.Run) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), "a run.npz")
-	if err := run.Save(path); err != nil {
-		t.Fatal(err)
-	}
+	check(t, run.Save(path))
 	return path
 }
 
 // describe prints all that a run shows, to full precision.
-func describe(run *sbtm.Run) string {
-	text := fmt.Sprintln(run.Dynamics, string(must(json.Marshal(run.Settings))), run.Backend, run.Steps, run.Updates, run.Training, run.Warnings)
+func describe(t *testing.T, run *sbtm.Run) string {
+	t.Helper()
+	text := fmt.Sprintln(run.Dynamics, string(must(json.Marshal(run.Settings))(t)), run.Backend, run.Steps, run.Updates, run.Training, run.Warnings)
 	for _, s := range run.Snapshots {
 		text += fmt.Sprintln(s.Time, s.Entropy, s.EntropyRate, s.EntropyRateByScore, s.Dissipation, s.Samples.RawMatrix().Data)
 	}
@@ -50,18 +49,16 @@ func TestSaveLoadAttach(t *testing.T) {
 			run, err := sbtm.Simulate(t.Context(), c.problem, c.dynamics, settings)
 			if c.dynamics == sbtm.Flow {
 				wantError(t, err, "call Solve")
-				run = must(sbtm.Solve(t.Context(), c.problem, settings))
+				run = must(sbtm.Solve(t.Context(), c.problem, settings))(t)
 			}
-			loaded := must(sbtm.Load(save(t, run)))
-			if describe(loaded) != describe(run) {
+			loaded := must(sbtm.Load(save(t, run)))(t)
+			if describe(t, loaded) != describe(t, run) {
 				t.Fatal("the loaded run differs")
 			}
 			_, err = loaded.At(0.07)
 			wantError(t, err, "Attach")
-			if err := loaded.Attach(c.problem.System); err != nil {
-				t.Fatal(err)
-			}
-			got, want := must(loaded.At(0.07)), must(run.At(0.07))
+			check(t, loaded.Attach(c.problem.System))
+			got, want := must(loaded.At(0.07))(t), must(run.At(0.07))(t)
 			if !mat.Equal(got.Samples, want.Samples) || fmt.Sprint(got.Entropy) != fmt.Sprint(want.Entropy) {
 				t.Error("the loaded run differs between snapshots")
 			}
@@ -71,7 +68,7 @@ func TestSaveLoadAttach(t *testing.T) {
 
 func TestAttachRefusesAnotherSystem(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
-	loaded := must(sbtm.Load(save(t, must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 100, Times: []float64{0.5}})))))
+	loaded := must(sbtm.Load(save(t, must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 100, Times: []float64{0.5}}))(t))))(t)
 	hotter, faster := physics.Swimmer(), physics.Swimmer()
 	hotter.Temperature = 1.001
 	faster.Damping, faster.Temperature = 0.2, 0.5 // the same diffusion
@@ -81,28 +78,28 @@ func TestAttachRefusesAnotherSystem(t *testing.T) {
 }
 
 // edited returns the archive with one entry changed.
-func edited(archive []byte, name string, edit func([]byte) []byte) []byte {
+func edited(t *testing.T, archive []byte, name string, edit func([]byte) []byte) []byte {
+	t.Helper()
 	var out bytes.Buffer
 	w := zip.NewWriter(&out)
-	for _, file := range must(zip.NewReader(bytes.NewReader(archive), int64(len(archive)))).File {
-		data := must(io.ReadAll(must(file.Open())))
+	for _, file := range must(zip.NewReader(bytes.NewReader(archive), int64(len(archive))))(t).File {
+		data := must(io.ReadAll(must(file.Open())(t)))(t)
 		if file.Name == name {
 			data = edit(data)
 		}
-		must(must(w.CreateHeader(&zip.FileHeader{Name: file.Name})).Write(data))
+		must(must(w.CreateHeader(&zip.FileHeader{Name: file.Name}))(t).Write(data))(t)
 	}
-	return must(out.Bytes, w.Close())()
+	check(t, w.Close())
+	return out.Bytes()
 }
 
 func TestLoadRefusesBadFiles(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))(t)
 	path := save(t, run)
-	good := must(os.ReadFile(path))
-	load := func(data []byte) (*sbtm.Run, error) {
-		if err := os.WriteFile(path, data, 0o600); err != nil {
-			t.Fatal(err)
-		}
+	good := must(os.ReadFile(path))(t)
+	load := func(t *testing.T, data []byte) (*sbtm.Run, error) {
+		check(t, os.WriteFile(path, data, 0o600))
 		return sbtm.Load(path)
 	}
 	replace := func(from, to string) func([]byte) []byte {
@@ -111,19 +108,21 @@ func TestLoadRefusesBadFiles(t *testing.T) {
 	for words, data := range map[string][]byte{
 		"not a whole run file": good[:len(good)/2],
 		"not a valid zip":      []byte("t,x\n0,1\n"),
-		"newer scoreflow":      edited(good, "format_version.npy", replace("\xf0\x3f", "\x00\x40")),
-		"more than the file":   edited(good, "samples.npy", replace("(2, 10, 2,), }          ", "(20000000000, 10, 2,), }")),
-		"fits has the wrong":   edited(good, "header.npy", replace(`"Means":0`, `"Means":2000000000`)),
-		"no possible run":      edited(good, "header.npy", replace(`"Bodies":1`, `"Bodies":0`)),
+		"newer scoreflow":      edited(t, good, "format_version.npy", replace("\xf0\x3f", "\x00\x40")),
+		"more than the file":   edited(t, good, "samples.npy", replace("(2, 10, 2,), }          ", "(20000000000, 10, 2,), }")),
+		"fits has the wrong":   edited(t, good, "header.npy", replace(`"Means":0`, `"Means":2000000000`)),
+		"no possible run":      edited(t, good, "header.npy", replace(`"Bodies":1`, `"Bodies":0`)),
 	} {
-		_, err := load(data)
-		wantError(t, err, words)
+		t.Run(words, func(t *testing.T) {
+			_, err := load(t, data)
+			wantError(t, err, words)
+		})
 	}
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 300 { // a changed byte is caught, unless it is one that carries nothing
 		data := bytes.Clone(good)
 		data[random.IntN(len(data))] ^= byte(1 + random.IntN(255))
-		if loaded, err := load(data); err == nil && describe(loaded) != describe(run) {
+		if loaded, err := load(t, data); err == nil && describe(t, loaded) != describe(t, run) {
 			t.Fatal("a damaged file loaded as a different run")
 		}
 	}
@@ -131,11 +130,11 @@ func TestLoadRefusesBadFiles(t *testing.T) {
 
 func TestFailedSaveKeepsTheOldFile(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))(t)
 	path := save(t, run)
 	wantError(t, new(sbtm.Run).Save(path), "cannot save")
-	must(sbtm.Load(path))
-	if entries := must(os.ReadDir(filepath.Dir(path))); len(entries) != 1 {
+	must(sbtm.Load(path))(t)
+	if entries := must(os.ReadDir(filepath.Dir(path)))(t); len(entries) != 1 {
 		t.Errorf("the folder holds %v", entries)
 	}
 }
@@ -144,23 +143,25 @@ func TestFailedSaveKeepsTheOldFile(t *testing.T) {
 func TestVersionOneFilesOpenWhole(t *testing.T) {
 	t.Parallel()
 	for name, system := range map[string]sbtm.System{"odd": shortSwimmer().System, "bodies": fewSpheres().System, "typed": {}} {
-		path := filepath.Join("testdata", "version-1-"+name+".npz")
-		open := physics.Load
-		if system.Dim > 0 {
-			open = sbtm.Load
-		}
-		run := must(open(path))
-		if system.Dim > 0 {
-			must(0, run.Attach(system))
-		}
-		first, last := run.Snapshots[0], run.Final()
-		rolled := must(run.Roll(t.Context(), first.Samples, []float64{first.Time, last.Time}))
-		near(t, name+" samples carried by the stored score", gap(rolled[1], last.Samples), 0, 0.01)
-		entropy := -stat.Mean(must(run.LogDensity(t.Context(), last.Time, last.Samples)), nil)
-		near(t, name+" entropy from the stored score", entropy, last.Entropy, 0.002)
-		if run.Settings.Seed != 7 || run.Backend != "xla:cpu" || run.Versions["gomlx"] != "v0.27.2" {
-			t.Errorf("%s was made with seed %d on %s by %v", name, run.Settings.Seed, run.Backend, run.Versions)
-		}
+		t.Run(name, func(t *testing.T) {
+			path := filepath.Join("testdata", "version-1-"+name+".npz")
+			open := physics.Load
+			if system.Dim > 0 {
+				open = sbtm.Load
+			}
+			run := must(open(path))(t)
+			if system.Dim > 0 {
+				check(t, run.Attach(system))
+			}
+			first, last := run.Snapshots[0], run.Final()
+			rolled := must(run.Roll(t.Context(), first.Samples, []float64{first.Time, last.Time}))(t)
+			near(t, "samples carried by the stored score", gap(rolled[1], last.Samples), 0, 0.01)
+			entropy := -stat.Mean(must(run.LogDensity(t.Context(), last.Time, last.Samples))(t), nil)
+			near(t, "entropy from the stored score", entropy, last.Entropy, 0.002)
+			if run.Settings.Seed != 7 || run.Backend != "xla:cpu" || run.Versions["gomlx"] != "v0.27.2" {
+				t.Errorf("%s was made with seed %d on %s by %v", name, run.Settings.Seed, run.Backend, run.Versions)
+			}
+		})
 	}
 }
 
@@ -168,12 +169,12 @@ func TestCSVKeepsNamesAsText(t *testing.T) {
 	t.Parallel()
 	problem, path := rotating().Problem(), filepath.Join(t.TempDir(), "series.csv")
 	problem.System.Names = []string{`=HYPERLINK("x")`, "θ;+1,\n@a"}
-	run := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 20, Times: []float64{0.5}}))
-	must(0, run.SaveCSV(path))
-	text, marked := strings.CutPrefix(string(must(os.ReadFile(path))), "\ufeff")
-	rows := must(csv.NewReader(strings.NewReader(text)).ReadAll())
+	run := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 20, Times: []float64{0.5}}))(t)
+	check(t, run.SaveCSV(path))
+	text, marked := strings.CutPrefix(string(must(os.ReadFile(path))(t)), "\ufeff")
+	rows := must(csv.NewReader(strings.NewReader(text)).ReadAll())(t)
 	if !marked || len(rows) != 4 || rows[0][5] != `mean of =HYPERLINK("x")` || rows[0][8] != "variance of θ;'+1,\n'@a" || rows[2][0] != "0.5" || rows[2][1] != "" {
 		t.Fatalf("the file is\n%s", text)
 	}
-	near(t, "variance", must(strconv.ParseFloat(rows[3][8], 64)), run.Final().Covariance().At(1, 1), 1e-12)
+	near(t, "variance", must(strconv.ParseFloat(rows[3][8], 64))(t), run.Final().Covariance().At(1, 1), 1e-12)
 }

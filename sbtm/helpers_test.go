@@ -1,9 +1,11 @@
 package sbtm_test
 
 import (
+	"log"
 	"math"
 	"os"
 	"strings"
+	"sync"
 	"testing"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
@@ -16,18 +18,32 @@ import (
 func TestMain(m *testing.M) {
 	if os.Getenv(childVariable) == "" {
 		if err := os.Setenv("SCOREFLOW_CACHE", "off"); err != nil {
-			panic(err)
+			log.Fatal(err)
 		}
 	}
 	m.Run()
 }
 
-// must stops the tests at an error that no test expects.
-func must[T any](value T, err error) T {
+// check ends the test at an error that it does not expect.
+func check(t *testing.T, err error) {
+	t.Helper()
 	if err != nil {
-		panic(err)
+		t.Fatal(err)
 	}
-	return value
+}
+
+// must is check for a call that also returns a value: must(f())(t).
+func must[T any](value T, err error) func(*testing.T) T {
+	return func(t *testing.T) T {
+		t.Helper()
+		check(t, err)
+		return value
+	}
+}
+
+// goRun starts a subtest on a goroutine of the group. Unlike a parallel subtest, it may follow t.Setenv, and never waits for a core.
+func goRun(t *testing.T, group *sync.WaitGroup, name string, test func(*testing.T)) {
+	group.Go(func() { t.Run(name, test) })
 }
 
 func near(t *testing.T, name string, got, want, tolerance float64) {
@@ -37,8 +53,12 @@ func near(t *testing.T, name string, got, want, tolerance float64) {
 	}
 }
 
-// gap is the largest difference between entries.
+// gap is the largest difference between entries, or NaN if the shapes differ.
 func gap(a, b mat.Matrix) float64 {
+	rows, columns := a.Dims()
+	if r, c := b.Dims(); r != rows || c != columns {
+		return math.NaN()
+	}
 	var d mat.Dense
 	d.Sub(a, b)
 	worst := 0.0
@@ -101,8 +121,9 @@ func fewHarmonic() physics.HarmonicParams {
 }
 
 // typed is a problem from text.
-func typed(equations string, start sbtm.Start, end float64) sbtm.Problem {
-	return sbtm.Problem{System: must(physics.Parse(equations, nil)), Start: start, T: end}
+func typed(t *testing.T, equations string, start sbtm.Start, end float64) sbtm.Problem {
+	t.Helper()
+	return sbtm.Problem{System: must(physics.Parse(equations, nil))(t), Start: start, T: end}
 }
 
 func normal(deviation float64, mean ...float64) sbtm.Start { return sbtm.Normal(mean, deviation) }

@@ -28,16 +28,18 @@ func TestAdamFollowsAGaussianWithEachLoss(t *testing.T) {
 	t.Parallel()
 	p := rotating()
 	p.T = 0.5
-	exact := must(p.Exact(p.T))
+	exact := must(p.Exact(p.T))(t)
 	for _, loss := range []score.Loss{score.Exact, score.Sliced, score.Denoising} {
-		settings := &sbtm.Settings{Samples: 1000, Rule: sbtm.Heun, Step: 0.025, Adam: &score.Adam{Loss: loss}, Network: &score.Network{Hidden: []int{8}}}
-		run := must(sbtm.Solve(t.Context(), p.Problem(), settings))
-		near(t, loss.String()+" Fisher divergence", must(exact.FisherDivergence(t.Context(), run, run.Final())), 0, 0.01)
-		near(t, loss.String()+" covariance", gap(run.Final().Covariance(), exact.Covariance), 0, 0.01)
-		near(t, loss.String()+" entropy", run.Final().Entropy, exact.Entropy, 0.02)
-		if run.Updates != 20*2*25 || len(run.Warnings) > 0 || settings.Adam.Updates != 0 {
-			t.Errorf("%v took %d updates, warned %v, and left the caller's settings as %+v", loss, run.Updates, run.Warnings, settings.Adam)
-		}
+		t.Run(loss.String(), func(t *testing.T) {
+			settings := &sbtm.Settings{Samples: 1000, Rule: sbtm.Heun, Step: 0.025, Adam: &score.Adam{Loss: loss}, Network: &score.Network{Hidden: []int{8}}}
+			run := must(sbtm.Solve(t.Context(), p.Problem(), settings))(t)
+			near(t, "Fisher divergence", must(exact.FisherDivergence(t.Context(), run, run.Final()))(t), 0, 0.01)
+			near(t, "covariance", gap(run.Final().Covariance(), exact.Covariance), 0, 0.01)
+			near(t, "entropy", run.Final().Entropy, exact.Entropy, 0.02)
+			if run.Updates != 20*2*25 || len(run.Warnings) > 0 || settings.Adam.Updates != 0 {
+				t.Errorf("the run took %d updates, warned %v, and left the caller's settings as %+v", run.Updates, run.Warnings, settings.Adam)
+			}
+		})
 	}
 }
 
@@ -51,19 +53,21 @@ func TestPaperSettingsRun(t *testing.T) {
 		problem  sbtm.Problem
 		settings *sbtm.Settings
 	}{"harmonic": {harmonic.Problem(), harmonic.PaperSettings()}, "swimmer": {swimmer.Problem(), swimmer.PaperSettings()}, "spheres": {spheres.Problem(), settings}} {
-		c.settings.Samples = 200
-		run, fitted := must(sbtm.Solve(t.Context(), c.problem, c.settings)), must(sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Samples: 200, Features: 4, Step: c.problem.T}))
-		near(t, name+" covariance", gap(run.Final().Covariance(), fitted.Final().Covariance()), 0, 0.1)
-		if run.Settings.Rule != sbtm.Euler || len(run.Warnings) > 0 {
-			t.Errorf("%s has the rule %v, and warns %v", name, run.Settings.Rule, run.Warnings)
-		}
-		if name == "swimmer" {
-			_, err := run.Langevin(t.Context(), 0, 10, 1)
-			wantError(t, err, "singular diffusion", "Draw")
-			if !math.IsNaN(run.Final().EntropyRateByScore) || math.IsNaN(fitted.Final().EntropyRateByScore) {
-				t.Error("only the exact fit has the swimmer's whole score")
+		t.Run(name, func(t *testing.T) {
+			c.settings.Samples = 200
+			run, fitted := must(sbtm.Solve(t.Context(), c.problem, c.settings))(t), must(sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Samples: 200, Features: 4, Step: c.problem.T}))(t)
+			near(t, "covariance", gap(run.Final().Covariance(), fitted.Final().Covariance()), 0, 0.1)
+			if run.Settings.Rule != sbtm.Euler || len(run.Warnings) > 0 {
+				t.Errorf("the run has the rule %v, and warns %v", run.Settings.Rule, run.Warnings)
 			}
-		}
+			if name == "swimmer" {
+				_, err := run.Langevin(t.Context(), 0, 10, 1)
+				wantError(t, err, "singular diffusion", "Draw")
+				if !math.IsNaN(run.Final().EntropyRateByScore) || math.IsNaN(fitted.Final().EntropyRateByScore) {
+					t.Error("only the exact fit has the swimmer's whole score")
+				}
+			}
+		})
 	}
 }
 
@@ -71,7 +75,7 @@ func TestAdamStopsAtItsToleranceOrItsCap(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	solve := func(tolerance float64) *sbtm.Run {
 		adam := &score.Adam{Loss: score.Exact, LearningRate: 0.01, Updates: 5, Tolerance: tolerance, MaxRounds: 40}
-		return must(sbtm.Solve(t.Context(), line(relax, 1, 0, 0.5, 0.1), &sbtm.Settings{Samples: 20, Step: 0.05, Adam: adam, Network: affine(1)}))
+		return must(sbtm.Solve(t.Context(), line(relax, 1, 0, 0.5, 0.1), &sbtm.Settings{Samples: 20, Step: 0.05, Adam: adam, Network: affine(1)}))(t)
 	}
 	loose, tight, hopeless := solve(100), solve(0.1), solve(1e-300)
 	if loose.Updates != 2*5 || tight.Updates <= loose.Updates || len(tight.Warnings) > 0 || hopeless.Updates != 2*5*40 ||
@@ -86,37 +90,41 @@ func TestPoorFirstFitIsReported(t *testing.T) {
 	network.Graph = func(weights []*graph.Node, _, x *graph.Node) *graph.Node {
 		return graph.MatMul(graph.Tanh(x), weights[0])
 	}
-	run := must(sbtm.Solve(t.Context(), line(relax, 1, 0, 1, 0.1), &sbtm.Settings{Samples: 50, Step: 0.1, Adam: &score.Adam{}, Network: network}))
+	run := must(sbtm.Solve(t.Context(), line(relax, 1, 0, 1, 0.1), &sbtm.Settings{Samples: 50, Step: 0.1, Adam: &score.Adam{}, Network: network}))(t)
 	wantError(t, errors.New(strings.Join(run.Warnings, "")), "first fit stopped", "StartTolerance")
 }
 
 func TestTrainingEndsWithItsContext(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go")
-	for _, settings := range []*sbtm.Settings{{Adam: &score.Adam{Updates: 1e6, MaxRounds: 1e6, Tolerance: 1e-300}}, {Global: &score.Global{Updates: 1e6}}} {
-		ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
-		settings.Samples, settings.Network = 20, affine(1)
-		if _, err := sbtm.Solve(ctx, line(relax, 1, 0, 1, 1), settings); !errors.Is(err, context.DeadlineExceeded) {
-			t.Errorf("the error is %v", err)
-		}
-		cancel()
+	for name, settings := range map[string]*sbtm.Settings{"Adam": {Adam: &score.Adam{Updates: 1e6, MaxRounds: 1e6, Tolerance: 1e-300}}, "global": {Global: &score.Global{Updates: 1e6}}} {
+		t.Run(name, func(t *testing.T) {
+			ctx, cancel := context.WithTimeout(t.Context(), 500*time.Millisecond)
+			settings.Samples, settings.Network = 20, affine(1)
+			if _, err := sbtm.Solve(ctx, line(relax, 1, 0, 1, 1), settings); !errors.Is(err, context.DeadlineExceeded) {
+				t.Errorf("the error is %v", err)
+			}
+			cancel()
+		})
 	}
 }
 
 func TestTrainingOnTheSDE(t *testing.T) {
 	t.Parallel()
 	p := rotating()
-	exact := must(p.Exact(1))
+	exact := must(p.Exact(1))(t)
 	for name, settings := range map[string]*sbtm.Settings{
 		"exact fit": {},
 		"Adam":      {Rule: sbtm.Heun, Step: 0.025, Adam: &score.Adam{Loss: score.Exact, LearningRate: 0.03}, Network: affine(2)},
 	} {
-		settings.Samples, settings.TrainOnSDE = 20_000, true
-		run := must(sbtm.Solve(t.Context(), p.Problem(), settings))
-		miss := gap(run.Final().Covariance(), exact.Covariance)
-		if !(miss > 3e-4 && miss < 0.03) { // its own samples would leave no sampling noise
-			t.Errorf("%s: the covariance is off by %g", name, miss)
-		}
-		near(t, name+" entropy", must(run.At(0.333)).Entropy, must(p.Exact(0.333)).Entropy, 0.05)
+		t.Run(name, func(t *testing.T) {
+			settings.Samples, settings.TrainOnSDE = 20_000, true
+			run := must(sbtm.Solve(t.Context(), p.Problem(), settings))(t)
+			miss := gap(run.Final().Covariance(), exact.Covariance)
+			if !(miss > 3e-4 && miss < 0.03) { // its own samples would leave no sampling noise
+				t.Errorf("the covariance is off by %g", miss)
+			}
+			near(t, "entropy", must(run.At(0.333))(t).Entropy, must(p.Exact(0.333))(t).Entropy, 0.05)
+		})
 	}
 }
 
@@ -129,8 +137,8 @@ func TestGlobalSBTMOnADoubleWell(t *testing.T) {
 		}
 	}}
 	problem := line(doubleWell, 0.5, 0, 0.05, 1)
-	run := must(sbtm.Solve(t.Context(), problem, settings))
-	bound := must(run.KLBound(t.Context(), 0))[1].Value
+	run := must(sbtm.Solve(t.Context(), problem, settings))(t)
+	bound := must(run.KLBound(t.Context(), 0))(t)[1].Value
 	t.Logf("the bound falls from %.3g to %.3g", run.Training[0], bound)
 	if !(bound < run.Training[0]/100) || len(reports) != 300 || reports[299] != 1 {
 		t.Errorf("the bound should fall a hundredfold, with a report for each update, not %d", len(reports))
@@ -142,19 +150,17 @@ func TestGlobalSBTMOnADoubleWell(t *testing.T) {
 // wantSameAfterLoading checks that a run comes back whole from its file. own is the user's network, if it has one.
 func wantSameAfterLoading(t *testing.T, run *sbtm.Run, system sbtm.System, own *score.Network) {
 	t.Helper()
-	loaded := must(sbtm.Load(save(t, run)))
-	if err := loaded.Attach(system); err != nil || describe(loaded) != describe(run) {
+	loaded := must(sbtm.Load(save(t, run)))(t)
+	if err := loaded.Attach(system); err != nil || describe(t, loaded) != describe(t, run) {
 		t.Fatalf("the loaded run differs: %v", err)
 	}
 	if own != nil {
 		_, err := loaded.At(0.03)
 		wantError(t, err, "AttachNetwork")
-		if err := loaded.AttachNetwork(*own); err != nil {
-			t.Fatal(err)
-		}
+		check(t, loaded.AttachNetwork(*own))
 	}
 	point := mat.NewDense(1, system.Dim, nil)
-	if got, want := must(loaded.LogDensity(t.Context(), 0.03, point)), must(run.LogDensity(t.Context(), 0.03, point)); got[0] != want[0] {
+	if got, want := must(loaded.LogDensity(t.Context(), 0.03, point))(t), must(run.LogDensity(t.Context(), 0.03, point))(t); got[0] != want[0] {
 		t.Errorf("the loaded run has the log-density %v, not %v", got, want)
 	}
 }
@@ -166,17 +172,20 @@ func TestOwnNetworkInFilesAndTheCache(t *testing.T) {
 	run, _ := solveCached(t, problem, settings)
 	wantSameAfterLoading(t, run, problem.System, affine(1))
 	again, cached := solveCached(t, problem, settings)
-	if !cached || describe(again) != describe(run) || !mat.Equal(must(again.At(0.03)).Samples, must(run.At(0.03)).Samples) {
+	if !cached || describe(t, again) != describe(t, run) || !mat.Equal(must(again.At(0.03))(t).Samples, must(run.At(0.03))(t).Samples) {
 		t.Error("the cache did not give the run back, with its warnings and its network")
 	}
 
 	otherGraph, otherStart := affine(1), affine(1)
 	otherGraph.Graph = func(w []*graph.Node, t, x *graph.Node) *graph.Node { return affine(1).Graph(w, t, graph.Sin(x)) }
 	otherStart.Weights[1].Set(0, 0, 1e-9)
-	for _, settings.Network = range []*score.Network{otherGraph, otherStart} {
-		if _, cached := solveCached(t, problem, settings); cached {
-			t.Error("another network gave the old run")
-		}
+	for name, network := range map[string]*score.Network{"graph": otherGraph, "weights": otherStart} {
+		t.Run(name, func(t *testing.T) {
+			settings.Network = network
+			if _, cached := solveCached(t, problem, settings); cached {
+				t.Error("another network gave the old run")
+			}
+		})
 	}
 	wantError(t, run.AttachNetwork(*otherGraph), "differs")
 	wantError(t, run.AttachNetwork(*affine(2)), "6 weights")

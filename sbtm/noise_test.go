@@ -1,6 +1,7 @@
 package sbtm_test
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -43,14 +44,14 @@ func shear() (problem sbtm.Problem, covariance *mat.Dense) {
 func TestNoiseFromTheStateHasTheExactMoments(t *testing.T) {
 	t.Parallel()
 	problem, want := shear()
-	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 1000, Times: []float64{1}, Tolerance: 1e-4}))
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 1000, Times: []float64{1}, Tolerance: 1e-4}))(t)
 	near(t, "covariance of the flow", gap(run.Final().Covariance(), want), 0, 1e-4)
-	loaded := must(sbtm.Load(save(t, run)))
+	loaded := must(sbtm.Load(save(t, run)))(t)
 	wantError(t, loaded.Attach(rotating().Problem().System), "System.Noise")
 	if err := loaded.Attach(problem.System); err != nil {
 		t.Error(err)
 	}
-	sde := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 400_000, Times: []float64{1}, Step: 0.1}))
+	sde := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 400_000, Times: []float64{1}, Step: 0.1}))(t)
 	near(t, "covariance of the SDE", gap(sde.Final().Covariance(), want), 0, 0.008) // Euler's noise would miss by 0.02
 }
 
@@ -60,8 +61,10 @@ func TestNoiseFromTheStateHasWeakOrderTwo(t *testing.T) {
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }, 0, 1, 1e-3, 0.5)
 	problem.System.Diffusion, problem.System.Noise = nil, func(_, x *graph.Node) *graph.Node { return graph.ExpandAxes(x, 2) }
 	for step, want := range map[float64]float64{0.5: 1 + 0.5 + 0.125, 0: math.Exp(0.5)} {
-		end := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 400_000, Times: []float64{0.5}, Step: step})).Final()
-		near(t, "E X²", end.Expect(func(x []float64) float64 { return x[0] * x[0] }), want, 0.02)
+		t.Run(fmt.Sprint("step=", step), func(t *testing.T) {
+			end := must(sbtm.Simulate(t.Context(), problem, sbtm.SDE, &sbtm.Settings{Samples: 400_000, Times: []float64{0.5}, Step: step}))(t).Final()
+			near(t, "E X²", end.Expect(func(x []float64) float64 { return x[0] * x[0] }), want, 0.02)
+		})
 	}
 }
 
@@ -85,30 +88,34 @@ func TestEquilibriumUnderNoiseFromTheState(t *testing.T) {
 		"exact fit": {&sbtm.Settings{Samples: 2000, Features: 16, Times: []float64{1}}, 0.01},
 		"Adam":      {&sbtm.Settings{Samples: 2000, Step: 0.05, Adam: &score.Adam{Loss: score.Exact}, Network: &score.Network{Hidden: []int{8}}}, 0.02},
 	} {
-		run := must(sbtm.Solve(t.Context(), problem, c.settings))
-		end, bounds := run.Final(), must(run.KLBound(t.Context(), 200))
-		near(t, name+" mean", end.Mean()[0], 0, c.tolerance)
-		near(t, name+" entropy", end.Entropy, math.Log(2*math.Pi*math.E)/2, c.tolerance)
-		near(t, name+" dissipation", end.Dissipation, 0, c.tolerance)
-		near(t, name+" bound", bounds[len(bounds)-1].Value, 0, c.tolerance)
+		t.Run(name, func(t *testing.T) {
+			run := must(sbtm.Solve(t.Context(), problem, c.settings))(t)
+			end, bounds := run.Final(), must(run.KLBound(t.Context(), 200))(t)
+			near(t, "mean", end.Mean()[0], 0, c.tolerance)
+			near(t, "entropy", end.Entropy, math.Log(2*math.Pi*math.E)/2, c.tolerance)
+			near(t, "dissipation", end.Dissipation, 0, c.tolerance)
+			near(t, "bound", bounds[len(bounds)-1].Value, 0, c.tolerance)
+		})
 	}
 }
 
 func TestDissipationUnderNoiseAgreesWithDiffusion(t *testing.T) {
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	for _, sigma := range [][][]float64{{{1, 0.3, 0}, {0.2, 0.5, 0.4}}, {{1}, {0.3}}} {
-		uniform, varying := rotating().Problem(), rotating().Problem()
-		var diffusion mat.SymDense
-		diffusion.SymOuterK(0.5, mat.NewDense(2, len(sigma[0]), append(sigma[0], sigma[1]...)))
-		uniform.System.Diffusion, varying.System.Diffusion = sbtm.MatrixDiffusion(&diffusion), nil
-		varying.System.Noise = func(_, x *graph.Node) *graph.Node {
-			return graph.BroadcastPrefix(graph.Const(x.Graph(), sigma), x.Shape().Dim(0))
-		}
-		settings := &sbtm.Settings{Samples: 200, Features: 4, Times: []float64{1}}
-		want, got := must(sbtm.Solve(t.Context(), uniform, settings)).Final(), must(sbtm.Solve(t.Context(), varying, settings)).Final()
-		near(t, "entropy", got.Entropy, want.Entropy, 1e-3)
-		if singular := len(sigma[0]) == 1; math.IsNaN(got.Dissipation) != singular || math.Abs(got.Dissipation/want.Dissipation-1) > 1e-3 {
-			t.Errorf("the dissipation is %g, want %g", got.Dissipation, want.Dissipation)
-		}
+		t.Run(fmt.Sprint(len(sigma[0]), " noises"), func(t *testing.T) {
+			uniform, varying := rotating().Problem(), rotating().Problem()
+			var diffusion mat.SymDense
+			diffusion.SymOuterK(0.5, mat.NewDense(2, len(sigma[0]), append(sigma[0], sigma[1]...)))
+			uniform.System.Diffusion, varying.System.Diffusion = sbtm.MatrixDiffusion(&diffusion), nil
+			varying.System.Noise = func(_, x *graph.Node) *graph.Node {
+				return graph.BroadcastPrefix(graph.Const(x.Graph(), sigma), x.Shape().Dim(0))
+			}
+			settings := &sbtm.Settings{Samples: 200, Features: 4, Times: []float64{1}}
+			want, got := must(sbtm.Solve(t.Context(), uniform, settings))(t).Final(), must(sbtm.Solve(t.Context(), varying, settings))(t).Final()
+			near(t, "entropy", got.Entropy, want.Entropy, 1e-3)
+			if singular := len(sigma[0]) == 1; math.IsNaN(got.Dissipation) != singular || math.Abs(got.Dissipation/want.Dissipation-1) > 1e-3 {
+				t.Errorf("the dissipation is %g, want %g", got.Dissipation, want.Dissipation)
+			}
+		})
 	}
 }

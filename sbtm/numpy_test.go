@@ -12,7 +12,7 @@ import (
 
 // This test needs NumPy in the python3 on PATH.
 func TestNumPyOpensARun(t *testing.T) {
-	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{0.5}}))
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{0.5}}))(t)
 	const script = `
 import json, sys, numpy
 run = numpy.load(sys.argv[1])

@@ -2,7 +2,6 @@ package sbtm_test
 
 import (
 	"slices"
-	"sync"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -24,7 +23,8 @@ func (r *rank) Rank() int { return r.number }
 func (r *rank) Size() int { return len(r.up) }
 
 func (r *rank) Sum(values []float64) {
-	if r.numbers += len(values); r.number > 0 {
+	r.numbers += len(values)
+	if r.number > 0 {
 		r.up[r.number] <- values
 		copy(values, <-r.down[r.number])
 		return
@@ -39,21 +39,27 @@ func (r *rank) Sum(values []float64) {
 
 // solveOnRanks returns each rank's run, and how many numbers each has summed.
 func solveOnRanks(t *testing.T, size int, c request) (runs []*sbtm.Run, numbers int) {
+	t.Helper()
 	var up, down []chan []float64
 	for range size {
 		up, down = append(up, make(chan []float64)), append(down, make(chan []float64))
 	}
-	var all sync.WaitGroup
 	runs = make([]*sbtm.Run, size)
+	ctx, ends := t.Context(), make(chan error, size)
 	for number := range size {
-		all.Go(func() {
+		go func() {
 			r := &rank{number: number, up: up, down: down}
-			if runs[number] = must(sbtm.Solve(cluster.With(t.Context(), r), c.problem, &c.settings)); number == 0 {
+			run, err := sbtm.Solve(cluster.With(ctx, r), c.problem, &c.settings)
+			runs[number] = run
+			if number == 0 {
 				numbers = r.numbers
 			}
-		})
+			ends <- err
+		}()
 	}
-	all.Wait()
+	for range size {
+		check(t, <-ends) // at once, since the others would wait for ever on a rank that failed
+	}
 	return runs, numbers
 }
 
@@ -61,16 +67,18 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 	t.Parallel()
 	cases := sequential()
 	cases["bodies"] = request{fewSpheres(), sbtm.Settings{Samples: 300, Features: 20, Times: []float64{0.1}}}
-	cases["mean field"] = request{typed("dx = (mean(x) - x³) dt + sqrt(1 + x²/4) dW", normal(0.5, 1), 0.3), sbtm.Settings{Samples: 3001, Features: 12, Times: []float64{0.3}}}
+	cases["mean field"] = request{typed(t, "dx = (mean(x) - x³) dt + sqrt(1 + x²/4) dW", normal(0.5, 1), 0.3), sbtm.Settings{Samples: 3001, Features: 12, Times: []float64{0.3}}}
 	for name, c := range cases {
-		alone := must(sbtm.Solve(t.Context(), c.problem, &c.settings)).Final()
-		runs, _ := solveOnRanks(t, 2, c)
-		if describe(runs[0]) != describe(runs[1]) || runs[0].Ranks != 2 {
-			t.Errorf("%s: the ranks' runs differ", name)
-		}
-		near(t, name+" samples", gap(runs[0].Final().Samples, alone.Samples), 0, 0.01)
-		near(t, name+" covariance", gap(runs[0].Final().Covariance(), alone.Covariance()), 0, 1e-4)
-		near(t, name+" entropy", runs[0].Final().Entropy, alone.Entropy, 1e-3)
+		t.Run(name, func(t *testing.T) {
+			alone := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t).Final()
+			runs, _ := solveOnRanks(t, 2, c)
+			if describe(t, runs[0]) != describe(t, runs[1]) || runs[0].Ranks != 2 {
+				t.Error("the ranks' runs differ")
+			}
+			near(t, "samples", gap(runs[0].Final().Samples, alone.Samples), 0, 0.01)
+			near(t, "covariance", gap(runs[0].Final().Covariance(), alone.Covariance()), 0, 1e-4)
+			near(t, "entropy", runs[0].Final().Entropy, alone.Entropy, 1e-3)
+		})
 	}
 }
 
@@ -84,7 +92,8 @@ func TestAStageSendsTheSameWhateverTheSamples(t *testing.T) {
 		return (numbers[1] - numbers[0]) / 50
 	}
 	few, many := perStage(10_000), perStage(20_000)
-	if t.Log(8*few, "bytes a stage"); few != many || few == 0 {
+	t.Log(8*few, "bytes a stage")
+	if few != many || few == 0 {
 		t.Errorf("a stage sums %d numbers for 10 000 samples, and %d for 20 000", few, many)
 	}
 }

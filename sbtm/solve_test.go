@@ -38,7 +38,7 @@ func ExampleSolve() {
 
 func TestRunsOnXLA(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))
+	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))(t)
 	if !strings.HasPrefix(run.Backend, "xla") {
 		t.Fatalf("the backend is %q, not XLA: %v", run.Backend, run.Warnings)
 	}
@@ -51,15 +51,15 @@ func TestXLAAgreesWithGo(t *testing.T) {
 	}{"linear": {rotating().Problem(), 0}, "odd": {shortSwimmer(), 8}, "bodies": {fewSpheres(), 64}} {
 		t.Run(name, func(t *testing.T) {
 			settings := &sbtm.Settings{Samples: 400, Features: c.features, Step: c.problem.T / 10, Rule: sbtm.Heun}
-			xla := must(sbtm.Solve(t.Context(), c.problem, settings))
+			xla := must(sbtm.Solve(t.Context(), c.problem, settings))(t)
 			t.Setenv("GOMLX_BACKEND", "go")
-			pure := must(sbtm.Solve(t.Context(), c.problem, settings))
+			pure := must(sbtm.Solve(t.Context(), c.problem, settings))(t)
 			if pure.Backend != "go" || xla.Backend == "go" {
 				t.Fatalf("the backends are %q and %q", xla.Backend, pure.Backend)
 			}
 			near(t, "gap between samples", gap(xla.Final().Samples, pure.Final().Samples), 0, 1e-3)
 			near(t, "entropy", pure.Final().Entropy, xla.Final().Entropy, 1e-4)
-			must(sbtm.Simulate(t.Context(), c.problem, sbtm.SDE, settings))
+			must(sbtm.Simulate(t.Context(), c.problem, sbtm.SDE, settings))(t)
 		})
 	}
 }
@@ -68,19 +68,21 @@ func TestXLAAgreesWithGo(t *testing.T) {
 func TestOrderOfEachRule(t *testing.T) {
 	t.Parallel()
 	p := rotating()
-	exact := must(p.Exact(p.T))
+	exact := must(p.Exact(p.T))(t)
 	for rule, order := range map[sbtm.Rule]float64{sbtm.Euler: 1, sbtm.Heun: 2, sbtm.BogackiShampine: 3, sbtm.RK4: 4, sbtm.DormandPrince: 5} {
-		var logSteps, logErrors []float64
-		for _, step := range []float64{1. / 32, 1. / 48, 1. / 64} {
-			end := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 10, Rule: rule, Step: step})).Final()
-			miss := gap(end.Covariance(), exact.Covariance) + gap(vector(end.Mean()), vector(exact.Mean)) + math.Abs(end.Entropy-exact.Entropy)
-			logSteps, logErrors = append(logSteps, math.Log(step)), append(logErrors, math.Log(miss))
-		}
-		_, slope := stat.LinearRegression(logSteps, logErrors, nil, false)
-		if rule == sbtm.DormandPrince { // built to have a tiny h⁵ term, it looks like order 6 until rounding sets in
-			slope = min(slope, order)
-		}
-		near(t, fmt.Sprint("order of rule ", rule), slope, order, 0.3)
+		t.Run(fmt.Sprint("order ", order), func(t *testing.T) {
+			var logSteps, logErrors []float64
+			for _, step := range []float64{1. / 32, 1. / 48, 1. / 64} {
+				end := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 10, Rule: rule, Step: step}))(t).Final()
+				miss := gap(end.Covariance(), exact.Covariance) + gap(vector(end.Mean()), vector(exact.Mean)) + math.Abs(end.Entropy-exact.Entropy)
+				logSteps, logErrors = append(logSteps, math.Log(step)), append(logErrors, math.Log(miss))
+			}
+			_, slope := stat.LinearRegression(logSteps, logErrors, nil, false)
+			if rule == sbtm.DormandPrince { // built to have a tiny h⁵ term, it looks like order 6 until rounding sets in
+				slope = min(slope, order)
+			}
+			near(t, "order", slope, order, 0.3)
+		})
 	}
 }
 
@@ -103,9 +105,9 @@ func TestGaussianSolutions(t *testing.T) {
 			if c.diffusion != nil {
 				problem.System.Diffusion = c.diffusion
 			}
-			run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 20}))
+			run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 20}))(t)
 			for _, s := range run.Snapshots {
-				exact := must(p.Exact(s.Time))
+				exact := must(p.Exact(s.Time))(t)
 				near(t, "mean", gap(vector(s.Mean()), vector(exact.Mean)), 0, 1e-8)
 				near(t, "covariance", gap(s.Covariance(), exact.Covariance), 0, 1e-8)
 				near(t, "entropy", s.Entropy, exact.Entropy, 1e-8)
@@ -120,7 +122,7 @@ func TestGaussianSolutions(t *testing.T) {
 
 func TestDissipationOfAMovingTrap(t *testing.T) {
 	t.Parallel()
-	end := must(sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 20})).Final()
+	end := must(sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 20}))(t).Final()
 	near(t, "dissipation", end.Dissipation, 144.612, 1e-3)
 	near(t, "entropy", end.Entropy, 0.904749, 1e-6)
 }
@@ -138,9 +140,11 @@ func spreading(bodies int) sbtm.Problem {
 func TestDiffusionThatDependsOnTime(t *testing.T) {
 	t.Parallel()
 	for _, bodies := range []int{0, 2} {
-		run := must(sbtm.Solve(t.Context(), spreading(bodies), &sbtm.Settings{Samples: 20}))
-		near(t, "variance", run.Final().Covariance().At(1, 1), 5, 1e-6)
-		near(t, "variance between snapshots", must(run.At(2.005)).Covariance().At(0, 0), 1+1.005*1.005, 1e-6)
+		t.Run(fmt.Sprint(bodies, " bodies"), func(t *testing.T) {
+			run := must(sbtm.Solve(t.Context(), spreading(bodies), &sbtm.Settings{Samples: 20}))(t)
+			near(t, "variance", run.Final().Covariance().At(1, 1), 5, 1e-6)
+			near(t, "variance between snapshots", must(run.At(2.005))(t).Covariance().At(0, 0), 1+1.005*1.005, 1e-6)
+		})
 	}
 }
 
@@ -154,8 +158,8 @@ func TestBodiesWithSingularDiffusion(t *testing.T) {
 	}
 	problem := p.Problem()
 	problem.System.Bodies = 2
-	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 40}))
-	near(t, "covariance", gap(run.Final().Covariance(), must(p.Exact(1)).Covariance), 0, 1e-6)
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 40}))(t)
+	near(t, "covariance", gap(run.Final().Covariance(), must(p.Exact(1))(t).Covariance), 0, 1e-6)
 	_, err := run.Score(t.Context(), 1, run.Final().Samples)
 	wantError(t, err, "singular", "Velocity")
 }
@@ -163,7 +167,7 @@ func TestBodiesWithSingularDiffusion(t *testing.T) {
 func TestDoubleWell(t *testing.T) {
 	t.Parallel()
 	problem := line(doubleWell, 0.5, 0, 0.05, 1)
-	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{0.25, 0.5}}))
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{0.25, 0.5}}))(t)
 	for i, want := range [][2]float64{{0.4026, 0.9091}, {0.6800, 0.9898}, {0.8295, 0.9108}} {
 		s := run.Snapshots[i+1]
 		near(t, "E x²", s.Expect(func(x []float64) float64 { return x[0] * x[0] }), want[0], 1e-3)
@@ -173,18 +177,20 @@ func TestDoubleWell(t *testing.T) {
 
 func TestUnitsDoNotMatter(t *testing.T) {
 	t.Parallel()
-	solve := func(length, duration, shift float64) sbtm.Snapshot {
+	solve := func(t *testing.T, length, duration, shift float64) sbtm.Snapshot {
 		drift := func(t, x *graph.Node) *graph.Node {
 			return graph.MulScalar(doubleWell(t, graph.DivScalar(graph.SubScalar(x, shift), length)), length/duration)
 		}
 		problem := line(drift, 0.5*length*length/duration, shift, 0.5*length, 0.2*duration)
-		return must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Times: []float64{problem.T}})).Final()
+		return must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Times: []float64{problem.T}}))(t).Final()
 	}
-	want := solve(1, 1, 0)
+	want := solve(t, 1, 1, 0)
 	for _, units := range [][3]float64{{1e-9, 1e9, 0}, {1e9, 1e-9, 1e13}} {
-		got := solve(units[0], units[1], units[2])
-		near(t, "variance", got.Covariance().At(0, 0)/(units[0]*units[0]), want.Covariance().At(0, 0), 1e-4)
-		near(t, "entropy", got.Entropy-math.Log(units[0]), want.Entropy, 1e-3)
+		t.Run(fmt.Sprint(units), func(t *testing.T) {
+			got := solve(t, units[0], units[1], units[2])
+			near(t, "variance", got.Covariance().At(0, 0)/(units[0]*units[0]), want.Covariance().At(0, 0), 1e-4)
+			near(t, "entropy", got.Entropy-math.Log(units[0]), want.Entropy, 1e-3)
+		})
 	}
 }
 
@@ -208,11 +214,13 @@ func TestStepsAndSnapshots(t *testing.T) {
 		"time at a step's end": {sbtm.Settings{Step: 0.1, Times: []float64{0, 0.3, 1}}, []float64{0, 0.3, 1}, 10},
 		"adaptive":             {sbtm.Settings{Times: []float64{1e-9, 0.7, 0.7 + 1e-12}}, []float64{0, 1e-9, 0.7, 0.7 + 1e-12, 1}, 0},
 	} {
-		c.settings.Samples = 10
-		run := must(sbtm.Solve(t.Context(), rotating().Problem(), &c.settings))
-		if !slices.Equal(times(run), c.times) || c.steps > 0 && run.Steps != c.steps {
-			t.Errorf("%s: %d steps with snapshots at %v, want %d and %v", name, run.Steps, times(run), c.steps, c.times)
-		}
+		t.Run(name, func(t *testing.T) {
+			c.settings.Samples = 10
+			run := must(sbtm.Solve(t.Context(), rotating().Problem(), &c.settings))(t)
+			if !slices.Equal(times(run), c.times) || c.steps > 0 && run.Steps != c.steps {
+				t.Errorf("%d steps with snapshots at %v, want %d and %v", run.Steps, times(run), c.steps, c.times)
+			}
+		})
 	}
 }
 
@@ -220,21 +228,21 @@ func TestToleranceControlsTheEntropy(t *testing.T) {
 	t.Parallel()
 	p := rotating()
 	p.Covariance = mat.NewDiagDense(2, []float64{1e-8, 1e-8})
-	exact := must(p.Exact(1))
+	exact := must(p.Exact(1))(t)
 	for _, tolerance := range []float64{1e-3, 1e-6} {
-		settings := &sbtm.Settings{Samples: 10, Times: []float64{1}, Rule: sbtm.BogackiShampine, Tolerance: tolerance}
-		near(t, "entropy", must(sbtm.Solve(t.Context(), p.Problem(), settings)).Final().Entropy, exact.Entropy, 30*tolerance)
+		t.Run(fmt.Sprint(tolerance), func(t *testing.T) {
+			settings := &sbtm.Settings{Samples: 10, Times: []float64{1}, Rule: sbtm.BogackiShampine, Tolerance: tolerance}
+			near(t, "entropy", must(sbtm.Solve(t.Context(), p.Problem(), settings))(t).Final().Entropy, exact.Entropy, 30*tolerance)
+		})
 	}
 }
 
 func TestInitAndStepMatchSolve(t *testing.T) {
 	t.Parallel()
 	settings := &sbtm.Settings{Samples: 400, Seed: 7, Times: []float64{0.5}}
-	solver := must(sbtm.Init(t.Context(), shortSwimmer(), settings))
+	solver := must(sbtm.Init(t.Context(), shortSwimmer(), settings))(t)
 	for !solver.Done() {
-		if err := solver.Step(t.Context()); err != nil {
-			t.Fatal(err)
-		}
+		check(t, solver.Step(t.Context()))
 		if solver.Run().Final().Time != solver.Time() {
 			t.Fatalf("the run so far ends at %g, the solver at %g", solver.Run().Final().Time, solver.Time())
 		}
@@ -242,11 +250,11 @@ func TestInitAndStepMatchSolve(t *testing.T) {
 	solver.Close()
 	solver.Close()
 	wantError(t, solver.Step(t.Context()), "closed")
-	if !mat.Equal(solver.Run().Final().Samples, must(sbtm.Solve(t.Context(), shortSwimmer(), settings)).Final().Samples) {
+	if !mat.Equal(solver.Run().Final().Samples, must(sbtm.Solve(t.Context(), shortSwimmer(), settings))(t).Final().Samples) {
 		t.Error("the same seed gave different samples")
 	}
 	settings.Seed++
-	if mat.Equal(solver.Run().Final().Samples, must(sbtm.Solve(t.Context(), shortSwimmer(), settings)).Final().Samples) {
+	if mat.Equal(solver.Run().Final().Samples, must(sbtm.Solve(t.Context(), shortSwimmer(), settings))(t).Final().Samples) {
 		t.Error("another seed gave the same samples")
 	}
 }
@@ -255,7 +263,7 @@ func TestInitAndStepMatchSolve(t *testing.T) {
 func TestUnequalBlocks(t *testing.T) {
 	t.Parallel()
 	settings := &sbtm.Settings{Samples: 40_009, Step: 0.01, Times: []float64{0.05}}
-	end := must(sbtm.Solve(t.Context(), line(relax, 1, 3, 0.5, 0.05), settings)).Final()
+	end := must(sbtm.Solve(t.Context(), line(relax, 1, 3, 0.5, 0.05), settings))(t).Final()
 	variance := 1 - 0.75*math.Exp(-0.1)
 	near(t, "mean", end.Mean()[0], 3*math.Exp(-0.05), 1e-6)
 	near(t, "variance", end.Covariance().At(0, 0), variance, 1e-5)

@@ -1,6 +1,7 @@
 package sbtm_test
 
 import (
+	"fmt"
 	"math"
 	"math/rand/v2"
 	"strings"
@@ -17,7 +18,7 @@ import (
 // began returns a run that has hardly moved.
 func began(t *testing.T, equations string, start sbtm.Start) *sbtm.Run {
 	t.Helper()
-	return must(sbtm.Solve(t.Context(), typed(equations, start, 1e-9), &sbtm.Settings{Samples: 2000, Features: 2, Rule: sbtm.Euler, Step: 1e-9}))
+	return must(sbtm.Solve(t.Context(), typed(t, equations, start, 1e-9), &sbtm.Settings{Samples: 2000, Features: 2, Rule: sbtm.Euler, Step: 1e-9}))(t)
 }
 
 var exponential = sbtm.Custom(1, func(r *rand.Rand) []float64 { return []float64{r.ExpFloat64()} }, func(x []float64) float64 { return -x[0] })
@@ -35,10 +36,12 @@ func TestStartsHaveTheirMomentsAndEntropy(t *testing.T) {
 		"mixture":    {sbtm.Mixture([]float64{1, 3}, normal(1, -20), normal(1, 20)), 10, 301, gauss + 0.562335, 1e-9},
 		"custom":     {exponential, 1, 1, 1, 0.06},
 	} {
-		first := began(t, "dx = dW", c.start).Snapshots[0]
-		near(t, name+" mean", first.Mean()[0], c.mean, c.tolerance)
-		near(t, name+" variance", first.Covariance().At(0, 0), c.variance, c.tolerance)
-		near(t, name+" entropy", first.Entropy, c.entropy, 0.01)
+		t.Run(name, func(t *testing.T) {
+			first := began(t, "dx = dW", c.start).Snapshots[0]
+			near(t, "mean", first.Mean()[0], c.mean, c.tolerance)
+			near(t, "variance", first.Covariance().At(0, 0), c.variance, c.tolerance)
+			near(t, "entropy", first.Entropy, c.entropy, 0.01)
+		})
 	}
 	first := began(t, "dx = dW1; dy = dW2; dz = dW3", sbtm.Independent(sbtm.Uniform(0, 6), normal(2, 1, -1))).Snapshots[0]
 	near(t, "independent covariance", gap(first.Covariance(), mat.NewDiagDense(3, []float64{3, 4, 4})), 0, 0.03)
@@ -63,32 +66,34 @@ func TestFoldedStartsKeepTheirMass(t *testing.T) {
 		"correlated":  sbtm.Gaussian([]float64{-3, 0.9}, mat.NewDense(2, 2, []float64{0.1, 0.05, 0.05, 0.1})),
 		"mixture":     sbtm.Mixture([]float64{1, 1}, normal(0.1, 0, 0), sbtm.Independent(sbtm.Uniform(0, 2), sbtm.Uniform(0, 1))),
 	} {
-		run := began(t, "dx = dW1; dy = dW2; x periodic [0, 1]; y reflecting [0, 1]", start)
-		near(t, name+" mass", stat.Mean(must(run.Density(t.Context(), 0, points)), nil), 1, 1e-6)
-		if x := run.Final().Samples; mat.Min(x) < 0 || mat.Max(x) > 1 || !strings.Contains(strings.Join(run.Warnings, ""), "mirrored back") {
-			t.Errorf("%s: the samples reach from %g to %g, with the warnings %q", name, mat.Min(x), mat.Max(x), run.Warnings)
-		}
+		t.Run(name, func(t *testing.T) {
+			run := began(t, "dx = dW1; dy = dW2; x periodic [0, 1]; y reflecting [0, 1]", start)
+			near(t, "mass", stat.Mean(must(run.Density(t.Context(), 0, points))(t), nil), 1, 1e-6)
+			if x := run.Final().Samples; mat.Min(x) < 0 || mat.Max(x) > 1 || !strings.Contains(strings.Join(run.Warnings, ""), "mirrored back") {
+				t.Errorf("the samples reach from %g to %g, with the warnings %q", mat.Min(x), mat.Max(x), run.Warnings)
+			}
+		})
 	}
 }
 
 func TestPointIsWidenedByItsNoise(t *testing.T) {
 	t.Parallel()
 	// x is the integral of a Brownian motion: its variances are t³/3 and t.
-	run := must(sbtm.Solve(t.Context(), typed("dx = v dt; dv = dW", sbtm.Point(3, 0), 2), &sbtm.Settings{Samples: 20}))
+	run := must(sbtm.Solve(t.Context(), typed(t, "dx = v dt; dv = dW", sbtm.Point(3, 0), 2), &sbtm.Settings{Samples: 20}))(t)
 	near(t, "first variance", run.Snapshots[0].Covariance().At(1, 1), 2e-5, 1e-12)
 	near(t, "covariance", gap(run.Final().Covariance(), mat.NewDense(2, 2, []float64{8. / 3, 2, 2, 2})), 0, 2e-4)
-	_, err := sbtm.Solve(t.Context(), typed("dx = -x dt; dv = dW", sbtm.Point(3, 0), 2), nil)
+	_, err := sbtm.Solve(t.Context(), typed(t, "dx = -x dt; dv = dW", sbtm.Point(3, 0), 2), nil)
 	wantError(t, err, "no noise reaches x")
 }
 
 func TestSamplesAloneGiveWhatNeedsNoDensity(t *testing.T) {
 	t.Parallel()
-	rows := must(sbtm.Solve(t.Context(), line(relax, 1, 2, 0.5, 1), &sbtm.Settings{Samples: 2000})).Snapshots[0].Samples
-	run := must(sbtm.Solve(t.Context(), typed("dx = -x dt + √2 dW", sbtm.Samples(rows), 1), &sbtm.Settings{Times: []float64{1}}))
-	end, variance := must(run.At(0.5)), 1-0.75*math.Exp(-1)
+	rows := must(sbtm.Solve(t.Context(), line(relax, 1, 2, 0.5, 1), &sbtm.Settings{Samples: 2000}))(t).Snapshots[0].Samples
+	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -x dt + √2 dW", sbtm.Samples(rows), 1), &sbtm.Settings{Times: []float64{1}}))(t)
+	end, variance := must(run.At(0.5))(t), 1-0.75*math.Exp(-1)
 	near(t, "variance", end.Covariance().At(0, 0), variance, 1e-3)
 	near(t, "entropy rate", end.EntropyRate, (1-variance)/variance, 0.01)
-	if !math.IsNaN(end.Entropy) || !mat.Equal(run.Snapshots[0].Samples, rows) || describe(must(sbtm.Load(save(t, run)))) != describe(run) {
+	if !math.IsNaN(end.Entropy) || !mat.Equal(run.Snapshots[0].Samples, rows) || describe(t, must(sbtm.Load(save(t, run)))(t)) != describe(t, run) {
 		t.Errorf("the run should start from all the rows, save whole, and have no entropy, not %g", end.Entropy)
 	}
 	_, err1 := run.LogDensity(t.Context(), 1, rows)
@@ -106,22 +111,22 @@ func TestStartsInFilesAndTheCache(t *testing.T) {
 	at := mat.NewDense(2, 1, []float64{0.5, -1})
 	faster := sbtm.Custom(1, func(r *rand.Rand) []float64 { return []float64{r.ExpFloat64() / 2} }, func(x []float64) float64 { return math.Ln2 - 2*x[0] })
 	for i, start := range []sbtm.Start{exponential, faster, sbtm.Mixture([]float64{1, 1}, sbtm.Gamma(3, 0.5), sbtm.LogNormal(0, 0.3))} {
-		problem, settings := typed(equations, start, 0.01), sbtm.Settings{Samples: 100, Features: 4, Step: 0.005}
-		run, stale := solveCached(t, problem, settings)
-		again, cached := solveCached(t, problem, settings)
-		loaded := must(physics.Load(save(t, run)))
-		if i < 2 {
-			_, err := loaded.LogDensity(t.Context(), 0.01, at)
-			wantError(t, err, "AttachStart")
-			wantError(t, loaded.AttachStart([]sbtm.Start{faster, exponential}[i]), "not the run's")
-			if err := loaded.AttachStart(start); err != nil {
-				t.Fatal(err)
+		t.Run(fmt.Sprint("start ", i), func(t *testing.T) {
+			problem, settings := typed(t, equations, start, 0.01), sbtm.Settings{Samples: 100, Features: 4, Step: 0.005}
+			run, stale := solveCached(t, problem, settings)
+			again, cached := solveCached(t, problem, settings)
+			loaded := must(physics.Load(save(t, run)))(t)
+			if i < 2 {
+				_, err := loaded.LogDensity(t.Context(), 0.01, at)
+				wantError(t, err, "AttachStart")
+				wantError(t, loaded.AttachStart([]sbtm.Start{faster, exponential}[i]), "not the run's")
+				check(t, loaded.AttachStart(start))
 			}
-		}
-		want := must(run.LogDensity(t.Context(), 0.01, at))
-		if stale || !cached || !math.IsInf(want[1], -1) || !floats.Equal(must(again.LogDensity(t.Context(), 0.01, at)), want) || !floats.Equal(must(loaded.LogDensity(t.Context(), 0.01, at)), want) {
-			t.Errorf("start %d does not come back from the cache and from its file with the log-densities %v", i, want)
-		}
+			want := must(run.LogDensity(t.Context(), 0.01, at))(t)
+			if stale || !cached || !math.IsInf(want[1], -1) || !floats.Equal(must(again.LogDensity(t.Context(), 0.01, at))(t), want) || !floats.Equal(must(loaded.LogDensity(t.Context(), 0.01, at))(t), want) {
+				t.Errorf("start %d does not come back from the cache and from its file with the log-densities %v", i, want)
+			}
+		})
 	}
 }
 
@@ -147,7 +152,9 @@ func TestBadStartsAreNamed(t *testing.T) {
 		"lie beyond a wall":         sbtm.Samples(ramp),
 		"very many lengths":         normal(1e6, 0),
 	} {
-		_, err := sbtm.Solve(t.Context(), typed("dx = dW; x reflecting [0, 9]", start, 1), &sbtm.Settings{Samples: 100})
-		wantError(t, err, words)
+		t.Run(words, func(t *testing.T) {
+			_, err := sbtm.Solve(t.Context(), typed(t, "dx = dW; x reflecting [0, 9]", start, 1), &sbtm.Settings{Samples: 100})
+			wantError(t, err, words)
+		})
 	}
 }

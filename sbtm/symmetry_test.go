@@ -22,7 +22,7 @@ func TestOddSymmetry(t *testing.T) {
 	}{"even count": {shortSwimmer(), 600}, "odd count": {shortSwimmer(), 601}, "bodies": {pair, 1200}} {
 		t.Run(name, func(t *testing.T) {
 			settings := &sbtm.Settings{Samples: c.samples, Features: 24, Times: []float64{c.problem.T}}
-			run := must(sbtm.Solve(t.Context(), c.problem, settings))
+			run := must(sbtm.Solve(t.Context(), c.problem, settings))(t)
 			end := run.Final()
 			if n, _ := end.Samples.Dims(); n != c.samples {
 				t.Fatalf("there are %d samples", n)
@@ -30,12 +30,12 @@ func TestOddSymmetry(t *testing.T) {
 			near(t, "mean", mat.Norm(vector(end.Mean()), 2), 0, 1e-7)
 			var mirror mat.Dense
 			mirror.Scale(-1, end.Samples)
-			sum := must(run.Score(t.Context(), end.Time, &mirror))
-			sum.Add(sum, must(run.Score(t.Context(), end.Time, end.Samples)))
+			sum := must(run.Score(t.Context(), end.Time, &mirror))(t)
+			sum.Add(sum, must(run.Score(t.Context(), end.Time, end.Samples))(t))
 			near(t, "s(x) + s(−x)", mat.Max(sum)-mat.Min(sum), 0, 1e-4)
 
 			c.problem.System.Odd = false
-			plain := must(sbtm.Solve(t.Context(), c.problem, settings)).Final()
+			plain := must(sbtm.Solve(t.Context(), c.problem, settings))(t).Final()
 			near(t, "covariance against the plain model's", gap(end.Covariance(), plain.Covariance()), 0, 0.02)
 			near(t, "entropy against the plain model's", end.Entropy, plain.Entropy, 0.05)
 		})
@@ -44,14 +44,14 @@ func TestOddSymmetry(t *testing.T) {
 
 func TestScorePermutesWithTheBodies(t *testing.T) {
 	t.Parallel()
-	run := must(sbtm.Solve(t.Context(), fewSpheres(), &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.1}}))
+	run := must(sbtm.Solve(t.Context(), fewSpheres(), &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.1}}))(t)
 	swap := func(m *mat.Dense) *mat.Dense {
 		swapped := mat.DenseCopyOf(m)
 		swapped.PermuteCols([]int{4, 5, 2, 3, 0, 1}, false)
 		return swapped
 	}
 	x := run.Final().Samples
-	near(t, "s(Px) − Ps(x)", gap(must(run.Score(t.Context(), 0.1, swap(x))), swap(must(run.Score(t.Context(), 0.1, x)))), 0, 1e-3)
+	near(t, "s(Px) − Ps(x)", gap(must(run.Score(t.Context(), 0.1, swap(x)))(t), swap(must(run.Score(t.Context(), 0.1, x))(t))), 0, 1e-3)
 }
 
 // A start without the system's symmetry must not have it forced upon it.
@@ -62,7 +62,7 @@ func TestSymmetryNeedsTheStartToo(t *testing.T) {
 			Drift: func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }},
 		Start: sbtm.Normal([]float64{1, -3}, 1), T: 0.5,
 	}
-	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.5}}))
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.5}}))(t)
 	near(t, "mean", gap(vector(run.Final().Mean()), vector([]float64{1, -3})), 0, 1e-5)
 	near(t, "variance", run.Final().Covariance().At(1, 1), 2, 1e-3)
 	if len(run.Warnings) != 2 || !strings.Contains(run.Warnings[0], "bodies apart") || !strings.Contains(run.Warnings[1], "400 samples are few") {

@@ -18,13 +18,15 @@ func TestRecipeOnFiveHarmonicBodies(t *testing.T) {
 	p := physics.Harmonic()
 	p.Bodies, p.T = 5, 1
 	for seed := uint64(1); seed <= 3; seed++ {
-		settings := p.PaperSettings()
-		settings.Seed, settings.NoCache = seed, true
-		sde, err := sbtm.Simulate(t.Context(), p.Problem(), sbtm.SDE, settings)
-		if err != nil {
-			t.Fatal(err)
-		}
-		wantPassed(t)(HarmonicNetwork(t.Context(), p, solve(t, p.Problem(), *settings), sde))
+		t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) {
+			settings := p.PaperSettings()
+			settings.Seed, settings.NoCache = seed, true
+			sde, err := sbtm.Simulate(t.Context(), p.Problem(), sbtm.SDE, settings)
+			if err != nil {
+				t.Fatal(err)
+			}
+			wantPassed(t)(HarmonicNetwork(t.Context(), p, solve(t, p.Problem(), *settings), sde))
+		})
 	}
 }
 
@@ -71,21 +73,23 @@ func TestGlobal(t *testing.T) {
 			{"moving trap", trap.Problem(), exact.Mean, []float64{exact.Covariance.At(0, 0), exact.Covariance.At(1, 1)}},
 			{"double well", well.Problem(), []float64{0}, []float64{0.8295}},
 		} {
-			run, err := sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Seed: seed, Global: &score.Global{}, NoCache: true})
-			if err != nil {
-				t.Fatal(err)
-			}
-			t.Log(run.Warnings) // the double well's score is rough enough for one
-			bounds, err := run.KLBound(t.Context(), 0)
-			if err != nil {
-				t.Fatal(err)
-			}
-			worst, last := 0.0, bounds[len(bounds)-1].Value
-			for a, variance := range c.variances {
-				worst = max(worst, math.Abs(run.Final().Mean()[a]-c.mean[a])/math.Sqrt(variance), math.Abs(run.Final().Covariance().At(a, a)/variance-1))
-			}
-			t.Logf("%s: the bound falls from %.3g to %.3g", c.name, run.Training[0], last)
-			wantPassed(t)(Table{{"final bound over the first", last / run.Training[0], 0, 0.01}, {"largest relative error of a moment", worst, 0, 0.02}}, nil)
+			t.Run(fmt.Sprint(c.name, "/", seed), func(t *testing.T) {
+				run, err := sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Seed: seed, Global: &score.Global{}, NoCache: true})
+				if err != nil {
+					t.Fatal(err)
+				}
+				t.Log(run.Warnings) // the double well's score is rough enough for one
+				bounds, err := run.KLBound(t.Context(), 0)
+				if err != nil {
+					t.Fatal(err)
+				}
+				worst, last := 0.0, bounds[len(bounds)-1].Value
+				for a, variance := range c.variances {
+					worst = max(worst, math.Abs(run.Final().Mean()[a]-c.mean[a])/math.Sqrt(variance), math.Abs(run.Final().Covariance().At(a, a)/variance-1))
+				}
+				t.Logf("%s: the bound falls from %.3g to %.3g", c.name, run.Training[0], last)
+				wantPassed(t)(Table{{"final bound over the first", last / run.Training[0], 0, 0.01}, {"largest relative error of a moment", worst, 0, 0.02}}, nil)
+			})
 		}
 	}
 }

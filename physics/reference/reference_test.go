@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"fmt"
 	"math"
 	"testing"
 
@@ -39,16 +40,18 @@ func wantPassed(t *testing.T) func(Table, error) {
 func TestHarmonic(t *testing.T) {
 	p := physics.Harmonic()
 	for seed := range uint64(3) {
-		run := solve(t, p.Problem(), sbtm.Settings{Samples: 100, Seed: seed + 1})
-		wantPassed(t)(Harmonic(t.Context(), p, run))
-		warmer := p
-		warmer.Diffusion *= 1.01
-		table, err := Harmonic(t.Context(), warmer, run)
-		for _, c := range table {
-			if err != nil || c.Passed() {
-				t.Errorf("%s passes against the wrong system: %v", c.Name, err)
+		t.Run(fmt.Sprint("seed ", seed+1), func(t *testing.T) {
+			run := solve(t, p.Problem(), sbtm.Settings{Samples: 100, Seed: seed + 1})
+			wantPassed(t)(Harmonic(t.Context(), p, run))
+			warmer := p
+			warmer.Diffusion *= 1.01
+			table, err := Harmonic(t.Context(), warmer, run)
+			for _, c := range table {
+				if err != nil || c.Passed() {
+					t.Errorf("%s passes against the wrong system: %v", c.Name, err)
+				}
 			}
-		}
+		})
 	}
 }
 

@@ -61,7 +61,8 @@ func TestMain(m *testing.M) {
 
 func request(method string) (sbtm.Problem, sbtm.Settings) {
 	p, settings := physics.Swimmer(), sbtm.Settings{Samples: 4000, Times: []float64{0.25}}
-	if p.T = 0.5; method == "Adam" {
+	p.T = 0.5
+	if method == "Adam" {
 		settings.Step, settings.Network, settings.Adam = 0.01, &score.Network{Hidden: []int{8}}, &score.Adam{Updates: 3, StartTolerance: 0.05}
 	}
 	return p.Problem(), settings
@@ -82,7 +83,8 @@ func launch(t *testing.T, ranks int, method, mishap string) (file []byte, run *s
 	if ctx.Err() != nil {
 		t.Fatalf("the job hangs:\n%s", text)
 	}
-	if file, _ = os.ReadFile(path); err == nil {
+	file, _ = os.ReadFile(path) // a job that failed leaves none
+	if err == nil {
 		run, err = sbtm.Load(path)
 	}
 	return file, run, string(text), err
@@ -105,11 +107,13 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 			t.Fatal(err)
 		}
 		for _, ranks := range []int{1, 2, 4} {
-			_, got, output, err := launch(t, ranks, method, "none")
-			if err != nil || got.Ranks != ranks {
-				t.Fatalf("%s on %d ranks: %v\n%s", method, ranks, err, output)
-			}
-			agree(t, got, want)
+			t.Run(fmt.Sprint(method, " on ", ranks), func(t *testing.T) {
+				_, got, output, err := launch(t, ranks, method, "none")
+				if err != nil || got.Ranks != ranks {
+					t.Fatalf("the job gave %v:\n%s", err, output)
+				}
+				agree(t, got, want)
+			})
 		}
 	}
 }
@@ -117,9 +121,11 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 func TestOneRankEndsTheJob(t *testing.T) {
 	t.Setenv("SCOREFLOW_CACHE", "off")
 	for mishap, words := range map[string]string{"error": "one rank fails", "cancel": "context canceled", "kill": "signal 9"} {
-		if _, _, output, err := launch(t, 2, "exact", mishap); err == nil || !strings.Contains(output, words) {
-			t.Errorf("%s gave %v:\n%s", mishap, err, output)
-		}
+		t.Run(mishap, func(t *testing.T) {
+			if _, _, output, err := launch(t, 2, "exact", mishap); err == nil || !strings.Contains(output, words) {
+				t.Errorf("the job gave %v:\n%s", err, output)
+			}
+		})
 	}
 }
 
@@ -131,15 +137,17 @@ func TestCheckpointsResume(t *testing.T) {
 			t.Fatal(err, output)
 		}
 		for _, ranks := range []int{2, 4} {
-			t.Setenv("SCOREFLOW_CACHE", t.TempDir())
-			if _, _, output, err := launch(t, 2, method, "kill"); err == nil {
-				t.Fatal("the job survived:", output)
-			}
-			file, got, output, err := launch(t, ranks, method, "none")
-			if err != nil || !strings.Contains(output, "step 0;step 5;") || ranks == 2 && !bytes.Equal(file, unbroken) {
-				t.Fatalf("%s on %d ranks began anew or differs: %v\n%s", method, ranks, err, output)
-			}
-			agree(t, got, want)
+			t.Run(fmt.Sprint(method, " on ", ranks), func(t *testing.T) {
+				t.Setenv("SCOREFLOW_CACHE", t.TempDir())
+				if _, _, output, err := launch(t, 2, method, "kill"); err == nil {
+					t.Fatal("the job survived:", output)
+				}
+				file, got, output, err := launch(t, ranks, method, "none")
+				if err != nil || !strings.Contains(output, "step 0;step 5;") || ranks == 2 && !bytes.Equal(file, unbroken) {
+					t.Fatalf("the job began anew or differs: %v\n%s", err, output)
+				}
+				agree(t, got, want)
+			})
 		}
 	}
 }

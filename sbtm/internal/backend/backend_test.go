@@ -31,18 +31,22 @@ func TestChoice(t *testing.T) {
 		"an explicit name": {machine{card, works, works}, "go", "go", ""},
 		"no plugin":        {machine{none, works, fails}, "", "go", "no route. Connect to PyPI"},
 	} {
-		b, err := c.machine.choose(t.Context(), c.request)
-		if err != nil {
-			t.Fatalf("%s: %v", name, err)
-		}
-		if warnings := strings.Join(b.Warnings, ""); b.Label != c.label || !strings.Contains(warnings, c.warning) || (warnings == "") != (c.warning == "") {
-			t.Errorf("%s: got %s with warnings %q", name, b.Label, warnings)
-		}
+		t.Run(name, func(t *testing.T) {
+			b, err := c.machine.choose(t.Context(), c.request)
+			if err != nil {
+				t.Fatal(err)
+			}
+			if warnings := strings.Join(b.Warnings, ""); b.Label != c.label || !strings.Contains(warnings, c.warning) || (warnings == "") != (c.warning == "") {
+				t.Errorf("got %s with warnings %q", b.Label, warnings)
+			}
+		})
 	}
 	for _, request := range []string{"xla", "xla:cpu", "xla:cuda", "xla:/no/such/plugin.so", "nonsense"} {
-		if _, err := (machine{none, fails, fails}).choose(t.Context(), request); err == nil || !strings.Contains(err.Error(), "GOMLX_BACKEND="+request) {
-			t.Errorf("an explicit %s that cannot be had gave %v", request, err)
-		}
+		t.Run(request, func(t *testing.T) {
+			if _, err := (machine{none, fails, fails}).choose(t.Context(), request); err == nil || !strings.Contains(err.Error(), "GOMLX_BACKEND="+request) {
+				t.Errorf("an explicit %s that cannot be had gave %v", request, err)
+			}
+		})
 	}
 }
 
@@ -50,7 +54,10 @@ func TestChoice(t *testing.T) {
 func newIndex(t *testing.T) (wheel, string) {
 	var archive bytes.Buffer
 	w := zip.NewWriter(&archive)
-	member, _ := w.Create("inner/plugin.so")
+	member, err := w.Create("inner/plugin.so")
+	if err != nil {
+		t.Fatal(err)
+	}
 	fmt.Fprint(member, "machine code")
 	folder := t.TempDir()
 	const page = `<a href="../demo-1.0-py3-none-manylinux_aarch64.whl">other</a> <a href="../demo-1.0-py3-none-manylinux_x86_64.whl#sha256=0">this</a>`

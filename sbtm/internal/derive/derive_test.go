@@ -2,6 +2,7 @@ package derive
 
 import (
 	"math"
+	"runtime/debug"
 	"testing"
 
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
@@ -14,9 +15,17 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 )
 
+// failOnPanic fails the test at a panic, by which graphs and programs report errors. Defer it.
+func failOnPanic(t *testing.T) {
+	if cause := recover(); cause != nil {
+		t.Errorf("%v\n%s", cause, debug.Stack())
+	}
+}
+
 // checkGradient compares the gradient of Σ sin f with finite differences. f reads its inputs from size numbers.
 func checkGradient(t *testing.T, name string, size int, f func(*device.Reader) *graph.Node) {
 	t.Helper()
+	defer failOnPanic(t)
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	b, err := backend.Open(t.Context())
 	if err != nil {
@@ -44,22 +53,25 @@ func TestGradientsOfProducts(t *testing.T) {
 		{"ab", "bc", "ac"}, {"ba", "bc", "ac"}, {"ab", "cb", "ac"}, {"a", "a", ""}, {"a", "b", "ab"}, {"ab", "b", "a"},
 		{"abd", "dbc", "ac"}, {"bad", "cdb", "ac"}, {"abc", "dac", "abd"}, {"ceab", "dace", "acbd"},
 	} {
-		operand := func(read *device.Reader, axes string) *graph.Node {
-			var dims []int
-			for _, axis := range axes {
-				dims = append(dims, lengths[axis])
-			}
-			return read.Next(dims...)
-		}
 		equation := c[0] + "," + c[1] + "->" + c[2]
-		checkGradient(t, equation, 48, func(read *device.Reader) *graph.Node {
-			return graph.Einsum(equation, operand(read, c[0]), operand(read, c[1]))
+		t.Run(equation, func(t *testing.T) {
+			operand := func(read *device.Reader, axes string) *graph.Node {
+				var dims []int
+				for _, axis := range axes {
+					dims = append(dims, lengths[axis])
+				}
+				return read.Next(dims...)
+			}
+			checkGradient(t, equation, 48, func(read *device.Reader) *graph.Node {
+				return graph.Einsum(equation, operand(read, c[0]), operand(read, c[1]))
+			})
 		})
 	}
 }
 
 // GoMLX's own rule would pass the test above, but it forms the product of all three axes.
 func TestProductGradientFormsNoOuterProduct(t *testing.T) {
+	defer failOnPanic(t)
 	b, err := backend.Open(t.Context())
 	if err != nil {
 		t.Fatal(err)

@@ -2,6 +2,7 @@ package device
 
 import (
 	"math/rand/v2"
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -12,7 +13,15 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 )
 
+// failOnPanic fails the test at a panic, by which graphs and programs report errors. Defer it.
+func failOnPanic(t *testing.T) {
+	if cause := recover(); cause != nil {
+		t.Errorf("%v\n%s", cause, debug.Stack())
+	}
+}
+
 func TestSplitAndJoinKeepEveryRow(t *testing.T) {
+	defer failOnPanic(t)
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 200 {
 		n, size := 1+random.IntN(300), 16+random.IntN(50)
@@ -27,6 +36,7 @@ func TestSplitAndJoinKeepEveryRow(t *testing.T) {
 
 // With its default options the Go backend deadlocks on products that are ready together.
 func TestGoBackendRunsManyProducts(t *testing.T) {
+	defer failOnPanic(t)
 	t.Setenv("GOMLX_BACKEND", "go")
 	b, err := backend.Open(t.Context())
 	if err != nil {
@@ -42,6 +52,8 @@ func TestGoBackendRunsManyProducts(t *testing.T) {
 	})
 	done := make(chan float64)
 	go func() {
+		defer close(done)
+		defer failOnPanic(t)
 		total := 0.0
 		for i := range 300 {
 			total = program.Map(Split(mat.NewDense(400, 8, nil), 400>>(i%2*2)))[0].Sum()[0]
@@ -60,6 +72,7 @@ func TestGoBackendRunsManyProducts(t *testing.T) {
 
 // Many blocks take the same fresh parameters at once, which GoMLX alone does not survive.
 func TestMapSharesParameters(t *testing.T) {
+	defer failOnPanic(t)
 	b, err := backend.Open(t.Context())
 	if err != nil {
 		t.Fatal(err)
@@ -80,6 +93,7 @@ func TestMapSharesParameters(t *testing.T) {
 }
 
 func TestProgramsShareOnlyEqualGraphs(t *testing.T) {
+	defer failOnPanic(t)
 	b, err := backend.Open(t.Context())
 	if err != nil {
 		t.Fatal(err)

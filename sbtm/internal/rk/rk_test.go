@@ -16,7 +16,8 @@ func TestControllerRecoversTheFullStep(t *testing.T) {
 			if stop < 5 {
 				difficulty = 20
 			}
-			if steps++; c.Judge(to-now, difficulty*math.Pow(to-now, c.Order)) {
+			steps++
+			if c.Judge(to-now, difficulty*math.Pow(to-now, c.Order)) {
 				now = to
 			}
 		}

@@ -2,6 +2,7 @@ package store
 
 import (
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -25,10 +26,12 @@ func TestTrimDeletesOnlyItsOldestFiles(t *testing.T) {
 		limit float64
 		want  []string
 	}{{35, []string{"run-a", "run-b", "run-live.tmp", "thesis.tex"}}, {1, []string{"run-a", "run-live.tmp", "thesis.tex"}}, {-1, []string{"run-a", "thesis.tex"}}} {
-		err := Trim(folder, regexp.MustCompile("^run-"), c.limit, "run-a")
-		entries, _ := os.ReadDir(folder)
-		if err != nil || !slices.EqualFunc(entries, c.want, func(e os.DirEntry, name string) bool { return e.Name() == name }) {
-			t.Errorf("with limit %g the folder holds %v: %v", c.limit, entries, err)
-		}
+		t.Run(fmt.Sprint("limit ", c.limit), func(t *testing.T) {
+			err := Trim(folder, regexp.MustCompile("^run-"), c.limit, "run-a")
+			entries, _ := os.ReadDir(folder)
+			if err != nil || !slices.EqualFunc(entries, c.want, func(e os.DirEntry, name string) bool { return e.Name() == name }) {
+				t.Errorf("with limit %g the folder holds %v: %v", c.limit, entries, err)
+			}
+		})
 	}
 }
