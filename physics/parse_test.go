@@ -1,6 +1,7 @@
 package physics_test
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"math/rand/v2"
@@ -247,6 +248,9 @@ func readsOrIsPlaced(t *testing.T, text string) {
 	if err != nil {
 		if !placed.MatchString(err.Error()) {
 			t.Fatalf("the error has no place: %v", err)
+		}
+		if errors.Is(err, sbtm.ErrInput) == errors.Is(err, sbtm.ErrLimit) {
+			t.Fatalf("the error is not of one kind: %v", err)
 		}
 		return
 	}

@@ -3,6 +3,7 @@ package physics
 import (
 	"bytes"
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -95,9 +96,27 @@ func TestBadSamplesAreNamed(t *testing.T) {
 		array("'|O', 'fortran_order': False, 'shape': (1, 2)", binary.LittleEndian, 1., 2):               "float64",
 	} {
 		t.Run(want, func(t *testing.T) {
-			if _, err := readText(t, content, "x", "v"); err == nil || !strings.Contains(err.Error(), want) {
-				t.Errorf("%q gives the error %v; want one that says %q", content, err, want)
+			kind := sbtm.ErrInput
+			if want == "damaged" || want == "too short" {
+				kind = sbtm.ErrDamaged
+			}
+			if _, err := readText(t, content, "x", "v"); !errors.Is(err, kind) || !strings.Contains(err.Error(), want) {
+				t.Errorf("%q gives the error %v; want %v that says %q", content, err, kind, want)
 			}
 		})
+	}
+}
+
+func TestSpoiltArraysAreNeverBugs(t *testing.T) {
+	whole := array("'<f8', 'fortran_order': False, 'shape': (2, 2)", binary.LittleEndian, 1., 2, 3, 4)
+	for i := len("\x93NUMPY"); i < len(whole); i++ {
+		if _, err := readText(t, whole[:i], "x", "v"); !errors.Is(err, sbtm.ErrDamaged) {
+			t.Errorf("the first %d bytes give %v", i, err)
+		}
+		for _, b := range []string{"\x00", "\x02", "\n", "(", "'", "9"} {
+			if _, err := readText(t, whole[:i]+b+whole[i+1:], "x", "v"); err != nil && !errors.Is(err, sbtm.ErrDamaged) && !errors.Is(err, sbtm.ErrInput) {
+				t.Errorf("%q at byte %d gives %v", b, i, err)
+			}
+		}
 	}
 }

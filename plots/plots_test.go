@@ -102,7 +102,7 @@ func TestBadFiguresAreNamed(t *testing.T) {
 		"no room":             {Panels: []Panel{line, line}, Columns: 2, Width: 1},
 	} {
 		t.Run(words, func(t *testing.T) {
-			if err := figure.Save(filepath.Join(t.TempDir(), "f.png")); err == nil || !strings.Contains(err.Error(), words) {
+			if err := figure.Save(filepath.Join(t.TempDir(), "f.png")); !errors.Is(err, sbtm.ErrInput) || !strings.Contains(err.Error(), words) {
 				t.Errorf("the error is %v; want one that says %q", err, words)
 			}
 		})

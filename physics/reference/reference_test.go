@@ -1,6 +1,7 @@
 package reference
 
 import (
+	"errors"
 	"fmt"
 	"math"
 	"testing"
@@ -56,8 +57,14 @@ func TestHarmonic(t *testing.T) {
 }
 
 func TestNaNNeverPasses(t *testing.T) {
-	if (Table{{Name: "x", Value: math.NaN(), Tolerance: 1}}).Err() == nil {
-		t.Error("NaN passed")
+	if err := (Table{{Name: "x", Value: math.NaN(), Tolerance: 1}}).Err(); !errors.Is(err, ErrMissed) {
+		t.Errorf("NaN gave %v", err)
+	}
+}
+
+func TestRunOfAnotherProblemIsBadInput(t *testing.T) {
+	if _, err := Swimmer(&sbtm.Run{}); !errors.Is(err, sbtm.ErrInput) {
+		t.Errorf("the error is %v", err)
 	}
 }
 
