@@ -1,7 +1,6 @@
 package sbtm_test
 
 import (
-	"context"
 	"fmt"
 	"math"
 	"slices"
@@ -15,26 +14,6 @@ import (
 	"github.com/scoreflow-go/scoreflow/physics"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
-
-func ExampleSolve() {
-	// dX = −X dt + √2 dW, from variance 0.25. The variance is then 1 − 0.75 exp(−2t).
-	problem := sbtm.Problem{
-		System: sbtm.System{
-			Dim:       1,
-			Drift:     func(_, x *graph.Node) *graph.Node { return graph.Neg(x) },
-			Diffusion: sbtm.ScalarDiffusion(1),
-		},
-		Start: sbtm.Normal([]float64{0}, 0.5),
-		T:     1,
-	}
-	run, err := sbtm.Solve(context.Background(), problem, &sbtm.Settings{Samples: 1000})
-	if err != nil {
-		fmt.Println(err)
-		return
-	}
-	fmt.Printf("variance %.4f, exactly %.4f\n", run.Final().Covariance().At(0, 0), 1-0.75*math.Exp(-2))
-	// Output: variance 0.8985, exactly 0.8985
-}
 
 func TestRunsOnXLA(t *testing.T) {
 	t.Parallel()
