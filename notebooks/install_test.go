@@ -72,7 +72,8 @@ func (u newcomer) with(env ...string) newcomer {
 // try runs a command in a folder of the home.
 func (u newcomer) try(folder string, line ...string) (string, error) {
 	cmd := exec.CommandContext(u.Context(), line[0], line[1:]...)
-	if cmd.Dir, cmd.Env = filepath.Join(u.home, folder), u.env; os.Geteuid() == 0 {
+	cmd.Dir, cmd.Env = filepath.Join(u.home, folder), u.env
+	if os.Geteuid() == 0 {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	}
 	text, err := cmd.CombinedOutput()
