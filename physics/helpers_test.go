@@ -13,3 +13,11 @@ func TestMain(m *testing.M) {
 	}
 	m.Run()
 }
+
+// slow leaves a test out of go test -short.
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}

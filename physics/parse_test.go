@@ -265,6 +265,7 @@ func readsOrIsPlaced(t *testing.T, text string) {
 
 // Random bytes seldom get past the first token, so this strings whole ones together.
 func TestRandomTokens(t *testing.T) {
+	slow(t)
 	pieces := strings.Split("x|x|y|g|γ|k₁|t|e|π|2|.5|1e3|0|inf|+|-|*|/|^|²|⁻|(|(|)|)|[|]|,| | | | dt| dW| dW2|dt|sin|√|mean|max|pow|_|_{|}|;|\n|=|a=|dy=|#|\\|periodic|reflecting", "|")
 	random := rand.New(rand.NewPCG(1, 1))
 	for range 5000 {

@@ -17,6 +17,7 @@ import (
 )
 
 func TestEqualRunsGiveEqualFiles(t *testing.T) {
+	slow(t)
 	folders := []string{t.TempDir(), t.TempDir()}
 	for _, folder := range folders {
 		run, err := sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 500, Seed: 9, NoCache: true})

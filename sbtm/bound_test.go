@@ -49,6 +49,7 @@ func TestBoundExceedsTheKLOfWrongScores(t *testing.T) {
 }
 
 func TestBoundHasItsClosedForm(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// With no score the variance is e⁻²ᵗ/4, so E[G²] = 4e²ᵗ and the bound is e²ᵗ − 1.
 	problem := line(relax, 1, 0, 0.5, 1)
@@ -61,6 +62,7 @@ func TestBoundHasItsClosedForm(t *testing.T) {
 }
 
 func TestBoundVanishesForTheRightScore(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	right := func(t, x *graph.Node) *graph.Node {
 		return graph.Div(x, graph.SubScalar(graph.MulScalar(graph.Exp(graph.MulScalar(t, -2)), 0.75), 1))
@@ -80,6 +82,7 @@ func TestBoundVanishesForTheRightScore(t *testing.T) {
 
 // G is the gradient of the density that LogDensity gives, so the bound's rate can be had from differences of that.
 func TestBoundAgreesWithTheDensity(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	const end, short, n, h = 0.3, 0.01, 500, 0.01
 	run := must(sbtm.Solve(t.Context(), line(doubleWell, 0.5, 0.3, 0.5, end+short), &sbtm.Settings{Samples: 500, Features: 2, Times: []float64{end - short}}))(t)

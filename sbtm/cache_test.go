@@ -23,6 +23,7 @@ func solveCached(t *testing.T, problem sbtm.Problem, settings sbtm.Settings) (ru
 
 // Every notebook cell is a new process.
 func TestCacheServesAnotherProcess(t *testing.T) {
+	slow(t)
 	child := os.Getenv(childVariable) != ""
 	if !child {
 		t.Setenv("SCOREFLOW_CACHE", t.TempDir())

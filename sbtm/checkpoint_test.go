@@ -42,6 +42,9 @@ func checkpoints(t *testing.T, folder string) []string {
 func TestInterruptedRunsEndOnTheSameBits(t *testing.T) {
 	for name, c := range sequential() {
 		t.Run(name, func(t *testing.T) {
+			if name != "teacher" { // the one case that compiles quickly
+				slow(t)
+			}
 			unbroken, folder := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t), t.TempDir()
 			t.Setenv("SCOREFLOW_CACHE", folder)
 			if c.settings.Adam != nil { // the others write when they are interrupted
@@ -77,6 +80,7 @@ func TestInterruptedRunsEndOnTheSameBits(t *testing.T) {
 
 // The children are killed at random moments, most often while they write.
 func TestKilledRunsEndOnTheSameBits(t *testing.T) {
+	slow(t)
 	if name := os.Getenv(childVariable); name != "" {
 		c := sequential()[name]
 		c.settings.Checkpoints, c.settings.Progress = 1, func(p sbtm.Progress) {
@@ -120,6 +124,7 @@ func TestKilledRunsEndOnTheSameBits(t *testing.T) {
 }
 
 func TestExtend(t *testing.T) {
+	slow(t)
 	t.Setenv("SCOREFLOW_CACHE", t.TempDir())
 	p := rotating()
 	exact := must(p.Exact(2))(t)

@@ -13,6 +13,7 @@ import (
 )
 
 func TestDensityAndCurrentOfAGaussian(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	run := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: floats.Span(make([]float64, 21), 0, 1)}))(t)
@@ -32,6 +33,7 @@ func TestDensityAndCurrentOfAGaussian(t *testing.T) {
 }
 
 func TestSteadyDoubleWell(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), physics.DoubleWell().Problem(), nil))(t)
 	const count, width = 201, 0.025
@@ -66,6 +68,7 @@ func TestSteadyDoubleWell(t *testing.T) {
 }
 
 func TestLostPointsLeaveTheBatchAlone(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), shortSwimmer(), &sbtm.Settings{Samples: 600, Times: []float64{0.5}}))(t)
 	alone := must(run.LogDensity(t.Context(), 0.5, mat.NewDense(3, 2, []float64{0.2, 0.3, 0, 0, 0, 0})))(t)
@@ -77,6 +80,7 @@ func TestLostPointsLeaveTheBatchAlone(t *testing.T) {
 }
 
 func TestEntropyBalance(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		physics.OrnsteinUhlenbeck
@@ -99,6 +103,7 @@ func TestEntropyBalance(t *testing.T) {
 }
 
 func TestFreshSamplesOfAGaussian(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	run, exact := must(sbtm.Solve(t.Context(), p.Problem(), &sbtm.Settings{Samples: 20, Times: []float64{0.5}}))(t), must(p.Exact(0.7))(t)

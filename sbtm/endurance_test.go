@@ -33,6 +33,7 @@ func residentMiB(t *testing.T) float64 {
 }
 
 func TestManySolvesDoNotGrowTheProcess(t *testing.T) {
+	slow(t)
 	if runtime.GOOS != "linux" {
 		t.Skip("it reads /proc")
 	}
@@ -56,6 +57,7 @@ func TestManySolvesDoNotGrowTheProcess(t *testing.T) {
 
 // Run it with -race too.
 func TestConcurrentSolvesShareACache(t *testing.T) {
+	slow(t)
 	c := sequential()["exact"]
 	want := contents(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t))
 	t.Setenv("SCOREFLOW_CACHE", t.TempDir())
@@ -74,6 +76,7 @@ func TestConcurrentSolvesShareACache(t *testing.T) {
 }
 
 func TestTwoProcessesShareACache(t *testing.T) {
+	slow(t)
 	c := sequential()["exact"]
 	c.settings.Checkpoints = 1
 	if os.Getenv(childVariable) != "" {
@@ -99,6 +102,7 @@ func TestTwoProcessesShareACache(t *testing.T) {
 
 // A limit on the size of files fails writes as a full disk does, even for root.
 func TestAFullDiskLosesNothing(t *testing.T) {
+	slow(t)
 	c := sequential()["exact"]
 	c.settings.Checkpoints = 1
 	if os.Getenv(childVariable) != "" {
@@ -135,6 +139,7 @@ func TestTheCacheKeepsItsLimitAndClears(t *testing.T) {
 }
 
 func TestCoresAndBackendsAgree(t *testing.T) {
+	slow(t)
 	c := sequential()["exact"]
 	if os.Getenv(childVariable) != "" {
 		check(t, must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t).Save(os.Getenv("RUN")))

@@ -19,6 +19,7 @@ func quick(end float64) *sbtm.Settings { return &sbtm.Settings{Samples: 2000, Ti
 func cosine(x []float64) float64 { return math.Cos(x[0]) }
 
 func TestTiltedRing(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := typed(t, "dx = (1 - sin x) dt + dW; x periodic [0, 2π)", normal(0.02, 0), 10) // narrow, and across the seam
 	run := must(sbtm.Solve(t.Context(), problem, quick(10)))(t)
@@ -33,6 +34,7 @@ func TestTiltedRing(t *testing.T) {
 }
 
 func TestWallInTwoVariables(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// In equilibrium x is exponential with mean 1/2, and y is normal about x with variance 1/2.
 	problem := typed(t, "dx = (y - x - 1) dt + dW1; dy = (x - y) dt + dW2; x reflecting [0, inf]", sbtm.Independent(sbtm.Gamma(3, 0.2), normal(1, 0.5)), 12)
@@ -47,6 +49,7 @@ func TestWallInTwoVariables(t *testing.T) {
 }
 
 func TestSDEBetweenWalls(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// The steady density is e⁻²ˣ on [0, 1].
 	problem := typed(t, "dx = -dt + dW; x reflecting [0, 1]", sbtm.Uniform(0, 1), 2)
@@ -58,6 +61,7 @@ func TestSDEBetweenWalls(t *testing.T) {
 }
 
 func TestPositiveProcessesStayPositive(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		problem                 sbtm.Problem
@@ -88,6 +92,7 @@ func TestPositiveProcessesStayPositive(t *testing.T) {
 
 // These processes reach their ends, where the density is infinite. Their means still follow from the drift alone.
 func TestEndsThatAreReached(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for equations, mean := range map[string]float64{
 		"dx = (0.2 - x) dt + √x dW":                                     0.2 + 0.3*math.Exp(-1),
@@ -113,10 +118,14 @@ func TestMeanField(t *testing.T) {
 	near(t, "log-density", must(run.LogDensity(t.Context(), 0.73, vector([]float64{mean + 1})))(t)[0], -0.5/variance-math.Log(2*math.Pi*variance)/2, 1e-4)
 	_, err := run.KLBound(t.Context(), 0)
 	wantError(t, err, "mean field")
+}
 
-	// Noisy Kuramoto oscillators order as R = I₁(4R)/I₀(4R).
-	problem = typed(t, "dθ = 2(mean(sin θ) cos(θ) - mean(cos θ) sin(θ)) dt + dW; θ periodic [-π, π]", normal(1, 0), 6)
-	run = must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{6}}))(t)
+// Noisy Kuramoto oscillators order as R = I₁(4R)/I₀(4R).
+func TestMeanFieldOnARing(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	problem := typed(t, "dθ = 2(mean(sin θ) cos(θ) - mean(cos θ) sin(θ)) dt + dW; θ periodic [-π, π]", normal(1, 0), 6)
+	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{6}}))(t)
 	near(t, "order", run.Final().Expect(cosine), 0.831462, 1e-3)
 	if c := must(run.Check(t.Context(), 100))(t); !c.Agrees() {
 		t.Error(c)
@@ -124,6 +133,7 @@ func TestMeanField(t *testing.T) {
 }
 
 func TestUnitsDoNotMatterOnAnyAxis(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	solve := func(t *testing.T, x, y, z, time, shift float64) sbtm.Snapshot {
 		system := must(physics.Parse(`
@@ -151,6 +161,7 @@ func TestUnitsDoNotMatterOnAnyAxis(t *testing.T) {
 var twoModes = sbtm.Mixture([]float64{3, 7}, normal(0.1, -5), normal(0.1, 5))
 
 func TestNarrowModesSpread(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = sqrt(0.02) dW", twoModes, 1), quick(1)))(t)
 	near(t, "variance of a mode", run.Final().Expect(func(x []float64) float64 { return math.Pow(math.Abs(x[0])-5, 2) }), 0.03, 3e-4)
@@ -158,6 +169,7 @@ func TestNarrowModesSpread(t *testing.T) {
 }
 
 func TestStiffDriftTakesLongSteps(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go")
 	// An ordinary rule would need 30 000 steps.
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -10000x dt + 100 dW1; dy = -y dt + dW2", normal(1, 1, 1), 5), &sbtm.Settings{Samples: 10, Times: []float64{5}}))(t)
@@ -195,6 +207,7 @@ func TestBadAxesAreNamed(t *testing.T) {
 }
 
 func TestSamplesInEquilibriumStandStill(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go")
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -x dt + √2 dW", normal(1, 0), 1), nil))(t)
 	near(t, "largest move", gap(run.Final().Samples, run.Snapshots[0].Samples), 0, 1e-9)

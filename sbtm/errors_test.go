@@ -148,6 +148,7 @@ func wantPartialRun(t *testing.T, run *sbtm.Run, err error, from, to float64, wo
 }
 
 func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// x′ = x² reaches infinity at t = 1/x₀, and the largest sample starts between 1 and 1.5.
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.Square(x) }, 1e-4, 1, 0.1, 2)
@@ -164,6 +165,7 @@ func TestBlowUpReturnsTheRunSoFar(t *testing.T) {
 }
 
 func TestCrawlIsRefused(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.MulScalar(x, -1e10) }, 1e10, 1, 2, 1)
 	run, err := sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 10, Rule: sbtm.BogackiShampine})
@@ -172,6 +174,7 @@ func TestCrawlIsRefused(t *testing.T) {
 }
 
 func TestDiffusionThatTurnsNegative(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := line(relax, 0, 0, 1, 1)
 	problem.System.Diffusion = func(t *graph.Node) *graph.Node { return graph.Cos(graph.MulScalar(t, math.Pi)) }
@@ -180,6 +183,7 @@ func TestDiffusionThatTurnsNegative(t *testing.T) {
 }
 
 func TestCancelReturnsTheRunSoFar(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()

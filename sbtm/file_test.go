@@ -141,6 +141,7 @@ func TestFailedSaveKeepsTheOldFile(t *testing.T) {
 
 // Never rewrite these files. They hold short runs of each kind of score, so they also fail if its features change.
 func TestVersionOneFilesOpenWhole(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for name, system := range map[string]sbtm.System{"odd": shortSwimmer().System, "bodies": fewSpheres().System, "typed": {}} {
 		t.Run(name, func(t *testing.T) {

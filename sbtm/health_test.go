@@ -13,6 +13,7 @@ import (
 )
 
 func TestStarvedRunsWarn(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	swimmer := physics.Swimmer()
 	swimmer.T = 15
@@ -37,6 +38,7 @@ func TestStarvedRunsWarn(t *testing.T) {
 }
 
 func TestCheckTellsGoodRunsFromBad(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := line(doubleWell, 0.5, 0.3, 0.3, 1)
 	good := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000}))(t)

@@ -24,6 +24,14 @@ func TestMain(m *testing.M) {
 	m.Run()
 }
 
+// slow leaves a test out of go test -short.
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 // check ends the test at an error that it does not expect.
 func check(t *testing.T, err error) {
 	t.Helper()

@@ -25,6 +25,7 @@ func affine(dim int) *score.Network {
 }
 
 func TestAdamFollowsAGaussianWithEachLoss(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	p.T = 0.5
@@ -44,6 +45,7 @@ func TestAdamFollowsAGaussianWithEachLoss(t *testing.T) {
 }
 
 func TestPaperSettingsRun(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	harmonic, swimmer, spheres := fewHarmonic(), physics.Swimmer(), physics.SoftSpheres(physics.Linear)
 	harmonic.T, swimmer.T, spheres.T, spheres.Bodies = 0.003, 0.003, 0.001, 2
@@ -109,6 +111,7 @@ func TestTrainingEndsWithItsContext(t *testing.T) {
 }
 
 func TestTrainingOnTheSDE(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	exact := must(p.Exact(1))(t)
@@ -129,6 +132,7 @@ func TestTrainingOnTheSDE(t *testing.T) {
 }
 
 func TestGlobalSBTMOnADoubleWell(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	var reports []float64
 	settings := &sbtm.Settings{Samples: 2000, Times: []float64{1}, Global: &score.Global{Updates: 300}, Progress: func(p sbtm.Progress) {

@@ -42,6 +42,7 @@ func shear() (problem sbtm.Problem, covariance *mat.Dense) {
 }
 
 func TestNoiseFromTheStateHasTheExactMoments(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem, want := shear()
 	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 1000, Times: []float64{1}, Tolerance: 1e-4}))(t)
@@ -56,6 +57,7 @@ func TestNoiseFromTheStateHasTheExactMoments(t *testing.T) {
 }
 
 func TestNoiseFromTheStateHasWeakOrderTwo(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// For dX = X dW with no drift, only the noise's own terms count. E X² grows as eᵗ, and by Euler's rule as (1 + h)^(t/h).
 	problem := line(func(_, x *graph.Node) *graph.Node { return graph.ZerosLike(x) }, 0, 1, 1e-3, 0.5)
@@ -70,6 +72,7 @@ func TestNoiseFromTheStateHasWeakOrderTwo(t *testing.T) {
 
 // With the Itô drift D′ − xD, N(0, 1) is in equilibrium whatever D(x). Leaving out ∇·D anywhere would set it moving.
 func TestEquilibriumUnderNoiseFromTheState(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	diffusion := func(x *graph.Node) *graph.Node { return graph.OnePlus(graph.MulScalar(graph.Sin(x), 0.5)) }
 	problem := sbtm.Problem{Start: sbtm.Normal([]float64{0}, 1), T: 1, System: sbtm.System{Dim: 1,

@@ -70,6 +70,9 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 	cases["mean field"] = request{typed(t, "dx = (mean(x) - x³) dt + sqrt(1 + x²/4) dW", normal(0.5, 1), 0.3), sbtm.Settings{Samples: 3001, Features: 12, Times: []float64{0.3}}}
 	for name, c := range cases {
 		t.Run(name, func(t *testing.T) {
+			if name != "teacher" { // the one case that compiles quickly
+				slow(t)
+			}
 			alone := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t).Final()
 			runs, _ := solveOnRanks(t, 2, c)
 			if describe(t, runs[0]) != describe(t, runs[1]) || runs[0].Ranks != 2 {
@@ -83,6 +86,7 @@ func TestRanksAgreeWithOneProcess(t *testing.T) {
 }
 
 func TestAStageSendsTheSameWhateverTheSamples(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	perStage := func(samples int) int {
 		var numbers [2]int

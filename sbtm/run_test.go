@@ -42,6 +42,7 @@ func TestGaussianAtAnyPointAndTime(t *testing.T) {
 
 // The nonlinear part of this drift passes through zero, where its coefficient as a feature is singular.
 func TestAtAgreesWithASolveThatStopsThere(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go") // it compiles at once
 	flashing := func(t, x *graph.Node) *graph.Node {
 		return graph.Sub(graph.Mul(graph.SubScalar(t, 0.31), graph.MulScalar(graph.Sin(graph.MulScalar(x, 3)), 4)), x)
@@ -73,6 +74,7 @@ func TestRollRetracesTheSamples(t *testing.T) {
 
 // In the steady state of a rotating trap the velocity is a rigid rotation, at rate 2.
 func TestRollFrozenFollowsStreamlines(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := physics.RotatingTrap()
 	p.T = 0.1
@@ -83,6 +85,7 @@ func TestRollFrozenFollowsStreamlines(t *testing.T) {
 }
 
 func TestRunRefusesBadQuestions(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 10, Times: []float64{1}}))(t)
 	point := mat.NewDense(1, 2, nil)
@@ -109,6 +112,7 @@ func TestRunRefusesBadQuestions(t *testing.T) {
 }
 
 func TestNeighbourEntropyOfAGaussian(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	s := must(sbtm.Solve(t.Context(), rotating().Problem(), &sbtm.Settings{Samples: 5000, Times: []float64{1}}))(t).Final()
 	near(t, "entropy", s.NeighbourEntropy(20), s.Entropy, 0.04)

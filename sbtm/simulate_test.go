@@ -12,6 +12,7 @@ import (
 )
 
 func TestSDEHasTheExactMoments(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	const n = 100_000
@@ -30,6 +31,7 @@ func TestSDEHasTheExactMoments(t *testing.T) {
 
 // For dX = −X dt + √2 dW the scheme's steady variance is (4 − 4h + h²)/(4 − 4h + 2h² − h³/2) = 1 − O(h²).
 func TestSDEHasWeakOrderTwo(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for _, h := range []float64{0.5, 0.25} {
 		t.Run(fmt.Sprint("step=", h), func(t *testing.T) {
@@ -41,6 +43,7 @@ func TestSDEHasWeakOrderTwo(t *testing.T) {
 }
 
 func TestSDEResolvesADiffusionThatChanges(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := spreading(2)
 	problem.System.Diffusion = func(t *graph.Node) *graph.Node { return graph.Exp(graph.MulScalar(graph.SubScalar(t, 3), 8)) }
@@ -63,6 +66,7 @@ func TestNoiseFreeFlowIsExact(t *testing.T) {
 }
 
 func TestNoiseFreeFlowMayCollapseToAPoint(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Simulate(t.Context(), line(relax, 1, 3, 1, 100), sbtm.NoiseFree, &sbtm.Settings{Samples: 10}))(t)
 	near(t, "mean", run.Final().Mean()[0], 0, 1e-9)

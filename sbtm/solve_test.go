@@ -24,6 +24,7 @@ func TestRunsOnXLA(t *testing.T) {
 }
 
 func TestXLAAgreesWithGo(t *testing.T) {
+	slow(t)
 	for name, c := range map[string]struct {
 		problem  sbtm.Problem
 		features int
@@ -45,6 +46,7 @@ func TestXLAAgreesWithGo(t *testing.T) {
 
 // The affine score of a Gaussian is exact, so all the error is the rule's.
 func TestOrderOfEachRule(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	exact := must(p.Exact(p.T))(t)
@@ -66,6 +68,7 @@ func TestOrderOfEachRule(t *testing.T) {
 }
 
 func TestGaussianSolutions(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for name, c := range map[string]struct {
 		diffusion sbtm.Diffusion
@@ -100,6 +103,7 @@ func TestGaussianSolutions(t *testing.T) {
 }
 
 func TestDissipationOfAMovingTrap(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	end := must(sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 20}))(t).Final()
 	near(t, "dissipation", end.Dissipation, 144.612, 1e-3)
@@ -117,6 +121,7 @@ func spreading(bodies int) sbtm.Problem {
 }
 
 func TestDiffusionThatDependsOnTime(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	for _, bodies := range []int{0, 2} {
 		t.Run(fmt.Sprint(bodies, " bodies"), func(t *testing.T) {
@@ -128,6 +133,7 @@ func TestDiffusionThatDependsOnTime(t *testing.T) {
 }
 
 func TestBodiesWithSingularDiffusion(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// Two underdamped oscillators (x, u), coupled through their positions, solved with and without declaring them alike.
 	p := physics.OrnsteinUhlenbeck{
@@ -144,6 +150,7 @@ func TestBodiesWithSingularDiffusion(t *testing.T) {
 }
 
 func TestDoubleWell(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := line(doubleWell, 0.5, 0, 0.05, 1)
 	run := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 2000, Times: []float64{0.25, 0.5}}))(t)
@@ -155,6 +162,7 @@ func TestDoubleWell(t *testing.T) {
 }
 
 func TestUnitsDoNotMatter(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	solve := func(t *testing.T, length, duration, shift float64) sbtm.Snapshot {
 		drift := func(t, x *graph.Node) *graph.Node {
@@ -204,6 +212,7 @@ func TestStepsAndSnapshots(t *testing.T) {
 }
 
 func TestToleranceControlsTheEntropy(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	p := rotating()
 	p.Covariance = mat.NewDiagDense(2, []float64{1e-8, 1e-8})
@@ -217,6 +226,7 @@ func TestToleranceControlsTheEntropy(t *testing.T) {
 }
 
 func TestInitAndStepMatchSolve(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	settings := &sbtm.Settings{Samples: 400, Seed: 7, Times: []float64{0.5}}
 	solver := must(sbtm.Init(t.Context(), shortSwimmer(), settings))(t)
@@ -240,6 +250,7 @@ func TestInitAndStepMatchSolve(t *testing.T) {
 
 // A prime number of samples is cut into blocks of two sizes, whose sums must weigh them rightly.
 func TestUnequalBlocks(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	settings := &sbtm.Settings{Samples: 40_009, Step: 0.01, Times: []float64{0.05}}
 	end := must(sbtm.Solve(t.Context(), line(relax, 1, 3, 0.5, 0.05), settings))(t).Final()

@@ -49,6 +49,7 @@ func TestStartsHaveTheirMomentsAndEntropy(t *testing.T) {
 }
 
 func TestUnnormalisedStartWarns(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go")
 	careless := sbtm.Custom(1, func(r *rand.Rand) []float64 { return []float64{r.NormFloat64()} }, func(x []float64) float64 { return -x[0] * x[0] / 2 })
 	if bad, good := began(t, "dx = dW", careless).String(), began(t, "dx = dW", exponential).String(); !strings.Contains(bad, "normalised") || strings.Contains(good, "normalised") {
@@ -57,6 +58,7 @@ func TestUnnormalisedStartWarns(t *testing.T) {
 }
 
 func TestFoldedStartsKeepTheirMass(t *testing.T) {
+	slow(t)
 	t.Setenv("GOMLX_BACKEND", "go")
 	const count = 60
 	points := mat.NewDense(count*count, 2, nil)
@@ -77,6 +79,7 @@ func TestFoldedStartsKeepTheirMass(t *testing.T) {
 }
 
 func TestPointIsWidenedByItsNoise(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	// x is the integral of a Brownian motion: its variances are t³/3 and t.
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = v dt; dv = dW", sbtm.Point(3, 0), 2), &sbtm.Settings{Samples: 20}))(t)
@@ -87,6 +90,7 @@ func TestPointIsWidenedByItsNoise(t *testing.T) {
 }
 
 func TestSamplesAloneGiveWhatNeedsNoDensity(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	rows := must(sbtm.Solve(t.Context(), line(relax, 1, 2, 0.5, 1), &sbtm.Settings{Samples: 2000}))(t).Snapshots[0].Samples
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -x dt + √2 dW", sbtm.Samples(rows), 1), &sbtm.Settings{Times: []float64{1}}))(t)

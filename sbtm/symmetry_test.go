@@ -11,6 +11,7 @@ import (
 )
 
 func TestOddSymmetry(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	pair := sbtm.Problem{
 		System: sbtm.System{Dim: 3, Bodies: 3, Odd: true, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(0.5)},
@@ -43,6 +44,7 @@ func TestOddSymmetry(t *testing.T) {
 }
 
 func TestScorePermutesWithTheBodies(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	run := must(sbtm.Solve(t.Context(), fewSpheres(), &sbtm.Settings{Samples: 400, Features: 64, Times: []float64{0.1}}))(t)
 	swap := func(m *mat.Dense) *mat.Dense {
@@ -56,6 +58,7 @@ func TestScorePermutesWithTheBodies(t *testing.T) {
 
 // A start without the system's symmetry must not have it forced upon it.
 func TestSymmetryNeedsTheStartToo(t *testing.T) {
+	slow(t)
 	t.Parallel()
 	problem := sbtm.Problem{
 		System: sbtm.System{Dim: 2, Bodies: 2, Odd: true, Diffusion: sbtm.ScalarDiffusion(1),

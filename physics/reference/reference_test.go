@@ -10,6 +10,14 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
+// slow leaves a test out of go test -short.
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 func solve(tb testing.TB, problem sbtm.Problem, settings sbtm.Settings) *sbtm.Run {
 	tb.Helper()
 	settings.NoCache = true
@@ -39,6 +47,7 @@ func wantPassed(t *testing.T) func(Table, error) {
 }
 
 func TestHarmonic(t *testing.T) {
+	slow(t)
 	p := physics.Harmonic()
 	for seed := range uint64(3) {
 		t.Run(fmt.Sprint("seed ", seed+1), func(t *testing.T) {
@@ -70,6 +79,7 @@ func TestRunOfAnotherProblemIsBadInput(t *testing.T) {
 
 // The full experiments take minutes; see paper_test.go.
 func TestStartOfTheSoftSpheres(t *testing.T) {
+	slow(t)
 	p := physics.SoftSpheres(physics.Circular)
 	p.T = 0.5
 	run := solve(t, p.Problem(), sbtm.Settings{Samples: 4000, Times: []float64{0.25}})

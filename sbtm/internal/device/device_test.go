@@ -13,6 +13,14 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
 )
 
+// slow leaves a test out of go test -short.
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
+
 // failOnPanic fails the test at a panic, by which graphs and programs report errors. Defer it.
 func failOnPanic(t *testing.T) {
 	if cause := recover(); cause != nil {
@@ -93,6 +101,7 @@ func TestMapSharesParameters(t *testing.T) {
 }
 
 func TestProgramsShareOnlyEqualGraphs(t *testing.T) {
+	slow(t)
 	defer failOnPanic(t)
 	b, err := backend.Open(t.Context())
 	if err != nil {
