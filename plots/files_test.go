@@ -58,10 +58,9 @@ func TestTitlesStayTextInSVG(t *testing.T) {
 	var text strings.Builder
 	for decoder := xml.NewDecoder(bytes.NewReader(data)); err == nil; {
 		var token xml.Token
-		if token, err = decoder.Token(); err == nil {
-			if characters, ok := token.(xml.CharData); ok {
-				text.Write(characters)
-			}
+		token, err = decoder.Token()
+		if characters, ok := token.(xml.CharData); ok {
+			text.Write(characters)
 		}
 	}
 	if !errors.Is(err, io.EOF) || strings.Count(text.String(), title) != 2 {

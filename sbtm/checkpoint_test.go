@@ -99,7 +99,7 @@ func TestKilledRunsEndOnTheSameBits(t *testing.T) {
 			unbroken := must(sbtm.Solve(t.Context(), c.problem, &c.settings))(t)
 			t.Setenv("SCOREFLOW_CACHE", t.TempDir())
 			for range 2 {
-				child := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+				child := exec.CommandContext(t.Context(), os.Args[0], runFlag(t))
 				child.Env = append(os.Environ(), childVariable+"="+name)
 				steps := must(child.StdoutPipe())(t)
 				check(t, child.Start())

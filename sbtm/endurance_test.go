@@ -15,9 +15,15 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
 
+// runFlag selects the top-level test that t belongs to.
+func runFlag(t *testing.T) string {
+	name, _, _ := strings.Cut(t.Name(), "/")
+	return "-test.run=^" + name + "$"
+}
+
 // inChild runs the calling test in a new process, with more in its environment, and returns what it printed.
 func inChild(t *testing.T, launcher []string, environment ...string) (string, error) {
-	line := append(launcher, os.Args[0], "-test.run=^"+t.Name()+"$")
+	line := append(launcher, os.Args[0], runFlag(t))
 	cmd := exec.CommandContext(t.Context(), line[0], line[1:]...)
 	cmd.Env = append(append(os.Environ(), childVariable+"=1"), environment...)
 	output, err := cmd.CombinedOutput()

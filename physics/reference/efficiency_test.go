@@ -77,7 +77,8 @@ func (c contest) measure(b *testing.B, dynamics sbtm.Dynamics, settings sbtm.Set
 	miss := func() float64 {
 		var run *sbtm.Run
 		var err error
-		if settings.Seed++; dynamics == sbtm.Flow {
+		settings.Seed++
+		if dynamics == sbtm.Flow {
 			run, err = sbtm.Solve(b.Context(), c.problem, &settings)
 		} else {
 			run, err = sbtm.Simulate(b.Context(), c.problem, dynamics, &settings)
