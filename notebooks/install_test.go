@@ -72,7 +72,8 @@ func (u newcomer) with(env ...string) newcomer {
 // try runs a command in a folder of the home.
 func (u newcomer) try(folder string, line ...string) (string, error) {
 	cmd := exec.CommandContext(u.Context(), line[0], line[1:]...)
-	if cmd.Dir, cmd.Env = filepath.Join(u.home, folder), u.env; os.Geteuid() == 0 {
+	cmd.Dir, cmd.Env = filepath.Join(u.home, folder), u.env
+	if os.Geteuid() == 0 {
 		cmd.SysProcAttr = &syscall.SysProcAttr{Credential: &syscall.Credential{Uid: nobody, Gid: nobody}}
 	}
 	text, err := cmd.CombinedOutput()
@@ -149,7 +150,8 @@ func TestOutsideTheCheckout(t *testing.T) {
 			user.run(source.name, command...)
 			figure, err := os.ReadFile(filepath.Join(u.home, source.name, "notebooks/output/figures/quickstart-current.png"))
 			check(t, err)
-			if figures = append(figures, figure); !bytes.Equal(figure, figures[0]) {
+			figures = append(figures, figure)
+			if !bytes.Equal(figure, figures[0]) {
 				t.Errorf("%s the figure differs from the first", source.name)
 			}
 		}

@@ -17,6 +17,7 @@ import (
 )
 
 func TestEqualRunsGiveEqualFiles(t *testing.T) {
+	slow(t)
 	folders := []string{t.TempDir(), t.TempDir()}
 	for _, folder := range folders {
 		run, err := sbtm.Solve(t.Context(), physics.MovingTrap().Problem(), &sbtm.Settings{Samples: 500, Seed: 9, NoCache: true})
@@ -31,15 +32,17 @@ func TestEqualRunsGiveEqualFiles(t *testing.T) {
 		time.Sleep(time.Second) // a date in a file would show
 	}
 	for _, extension := range []string{".png", ".svg", ".pdf", ".gif"} {
-		first, err := os.ReadFile(filepath.Join(folders[0], "current"+extension))
-		if second, _ := os.ReadFile(filepath.Join(folders[1], "current"+extension)); err != nil || !bytes.Equal(first, second) {
-			t.Errorf("the %s files differ: %v", extension, err)
-		}
+		t.Run(extension, func(t *testing.T) {
+			first, err := os.ReadFile(filepath.Join(folders[0], "current"+extension))
+			if second, _ := os.ReadFile(filepath.Join(folders[1], "current"+extension)); err != nil || !bytes.Equal(first, second) {
+				t.Errorf("the %s files differ: %v", extension, err)
+			}
+		})
 	}
 	var runs []sbtm.Provenance
 	record, err := os.ReadFile(filepath.Join(folders[0], "current.provenance.json"))
-	if err := errors.Join(err, json.Unmarshal(record, &runs)); err != nil {
-		t.Fatal(err)
+	if err := errors.Join(err, json.Unmarshal(record, &runs)); err != nil || len(runs) == 0 {
+		t.Fatalf("the record is %q: %v", record, err)
 	}
 	if last := runs[len(runs)-1]; last.Settings.Seed != 9 || last.Backend == "" || last.Versions["go"] == "" {
 		t.Errorf("the record is %s", record)
@@ -55,10 +58,9 @@ func TestTitlesStayTextInSVG(t *testing.T) {
 	var text strings.Builder
 	for decoder := xml.NewDecoder(bytes.NewReader(data)); err == nil; {
 		var token xml.Token
-		if token, err = decoder.Token(); err == nil {
-			if characters, ok := token.(xml.CharData); ok {
-				text.Write(characters)
-			}
+		token, err = decoder.Token()
+		if characters, ok := token.(xml.CharData); ok {
+			text.Write(characters)
 		}
 	}
 	if !errors.Is(err, io.EOF) || strings.Count(text.String(), title) != 2 {

@@ -1,12 +1,22 @@
 package reference
 
 import (
+	"errors"
+	"fmt"
 	"math"
 	"testing"
 
 	"github.com/scoreflow-go/scoreflow/physics"
 	"github.com/scoreflow-go/scoreflow/sbtm"
 )
+
+// slow leaves a test out of go test -short.
+func slow(t *testing.T) {
+	t.Helper()
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
+}
 
 func solve(tb testing.TB, problem sbtm.Problem, settings sbtm.Settings) *sbtm.Run {
 	tb.Helper()
@@ -37,29 +47,39 @@ func wantPassed(t *testing.T) func(Table, error) {
 }
 
 func TestHarmonic(t *testing.T) {
+	slow(t)
 	p := physics.Harmonic()
 	for seed := range uint64(3) {
-		run := solve(t, p.Problem(), sbtm.Settings{Samples: 100, Seed: seed + 1})
-		wantPassed(t)(Harmonic(t.Context(), p, run))
-		warmer := p
-		warmer.Diffusion *= 1.01
-		table, err := Harmonic(t.Context(), warmer, run)
-		for _, c := range table {
-			if err != nil || c.Passed() {
-				t.Errorf("%s passes against the wrong system: %v", c.Name, err)
+		t.Run(fmt.Sprint("seed ", seed+1), func(t *testing.T) {
+			run := solve(t, p.Problem(), sbtm.Settings{Samples: 100, Seed: seed + 1})
+			wantPassed(t)(Harmonic(t.Context(), p, run))
+			warmer := p
+			warmer.Diffusion *= 1.01
+			table, err := Harmonic(t.Context(), warmer, run)
+			for _, c := range table {
+				if err != nil || c.Passed() {
+					t.Errorf("%s passes against the wrong system: %v", c.Name, err)
+				}
 			}
-		}
+		})
 	}
 }
 
 func TestNaNNeverPasses(t *testing.T) {
-	if (Table{{Name: "x", Value: math.NaN(), Tolerance: 1}}).Err() == nil {
-		t.Error("NaN passed")
+	if err := (Table{{Name: "x", Value: math.NaN(), Tolerance: 1}}).Err(); !errors.Is(err, ErrMissed) {
+		t.Errorf("NaN gave %v", err)
+	}
+}
+
+func TestRunOfAnotherProblemIsBadInput(t *testing.T) {
+	if _, err := Swimmer(&sbtm.Run{}); !errors.Is(err, sbtm.ErrInput) {
+		t.Errorf("the error is %v", err)
 	}
 }
 
 // The full experiments take minutes; see paper_test.go.
 func TestStartOfTheSoftSpheres(t *testing.T) {
+	slow(t)
 	p := physics.SoftSpheres(physics.Circular)
 	p.T = 0.5
 	run := solve(t, p.Problem(), sbtm.Settings{Samples: 4000, Times: []float64{0.25}})
