@@ -189,7 +189,7 @@ func TestBadAxesAreNamed(t *testing.T) {
 	for words, equations := range map[string]string{"walls but no noise": "dx = v dt; dv = dW", "shares its noise with v": "dx = dW1; dv = v dW1 + dW2"} {
 		t.Run(words, func(t *testing.T) {
 			_, err := sbtm.Simulate(t.Context(), typed(t, equations+"; x reflecting [-9, 9]", normal(1, 0, 0), 1), sbtm.SDE, quick(1))
-			wantError(t, err, words)
+			wantRefusal(t, err, words)
 		})
 	}
 	_, err = sbtm.Simulate(t.Context(), walls, sbtm.NoiseFree, nil)

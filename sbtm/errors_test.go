@@ -128,7 +128,7 @@ func TestBadInputIsNamed(t *testing.T) {
 			settings := S{Samples: 100}
 			c.spoil(&problem, &settings)
 			run, err := sbtm.Solve(t.Context(), problem, &settings)
-			wantError(t, err, c.words)
+			wantRefusal(t, err, c.words)
 			if run != nil {
 				t.Error("the error came with a run")
 			}

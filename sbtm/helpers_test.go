@@ -1,6 +1,7 @@
 package sbtm_test
 
 import (
+	"errors"
 	"log"
 	"math"
 	"os"
@@ -84,6 +85,15 @@ func wantError(t *testing.T, err error, words ...string) {
 		if err == nil || !strings.Contains(err.Error(), word) {
 			t.Errorf("the error is %v; want one that says %q", err, word)
 		}
+	}
+}
+
+// wantRefusal is wantError for bad input, or input past a limit.
+func wantRefusal(t *testing.T, err error, words ...string) {
+	t.Helper()
+	wantError(t, err, words...)
+	if errors.Is(err, sbtm.ErrInput) == errors.Is(err, sbtm.ErrLimit) {
+		t.Errorf("%q should be either ErrInput or ErrLimit", err)
 	}
 }
 

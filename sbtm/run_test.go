@@ -100,7 +100,7 @@ func TestRunRefusesBadQuestions(t *testing.T) {
 	for words, points := range map[string]mat.Matrix{"no points": (*mat.Dense)(nil), "3 columns": mat.NewDense(1, 3, nil), "NaN": mat.NewDense(1, 2, []float64{0, math.NaN()})} {
 		t.Run(words, func(t *testing.T) {
 			_, err := run.Score(t.Context(), 0.5, points)
-			wantError(t, err, words)
+			wantRefusal(t, err, words)
 		})
 	}
 	_, err := run.RollFrozen(t.Context(), 1, point, nil)

@@ -62,7 +62,9 @@ func (j job) start(ctx context.Context, saved *runfile.Checkpoint) (solver *Solv
 	if err != nil {
 		return nil, err
 	}
-	if err := s.begin(ctx, setup, saved); err != nil {
+	if err := s.begin(ctx, setup, saved); errors.Is(err, equation.ErrNotFinite) { // at the user's own samples
+		return nil, fault.Input("cannot start at t = %g: %w", j.problem.T0, err)
+	} else if err != nil {
 		return nil, fmt.Errorf("cannot start at t = %g: %w", j.problem.T0, err)
 	}
 	return s, nil

@@ -158,7 +158,7 @@ func TestBadStartsAreNamed(t *testing.T) {
 	} {
 		t.Run(words, func(t *testing.T) {
 			_, err := sbtm.Solve(t.Context(), typed(t, "dx = dW; x reflecting [0, 9]", start, 1), &sbtm.Settings{Samples: 100})
-			wantError(t, err, words)
+			wantRefusal(t, err, words)
 		})
 	}
 }

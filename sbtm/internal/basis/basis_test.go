@@ -81,6 +81,9 @@ func (c trial) at(x *mat.Dense) (score, flux *mat.Dense, divergence, sums []floa
 }
 
 func TestBases(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
 	for _, m := range []Spec{
 		{Dim: 1, Bodies: 1, Features: 5},
 		{Dim: 3, Bodies: 1, Features: 9, Odd: true},

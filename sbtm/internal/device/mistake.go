@@ -55,7 +55,10 @@ func Blame(message string) {
 	case Mistake, *fault.BugError:
 		panic(err)
 	default:
-		panic(Mistake{fault.Input("%s: %v", message, err)})
+		if errors.Is(err, fault.ErrLimit) {
+			panic(Mistake{fmt.Errorf("%s: %w", message, err)})
+		}
+		panic(Mistake{fault.Input("%s: %w", message, err)})
 	}
 }
 

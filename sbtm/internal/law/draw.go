@@ -9,6 +9,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
@@ -29,6 +30,7 @@ type Own struct {
 
 // LogDensity implements Law.
 func (o Own) LogDensity(x *mat.Dense) []float64 {
+	defer device.Blame("the start's log-density failed")
 	values := o.Unknown.LogDensity(x)
 	for i := range values {
 		if o.Log != nil {
@@ -63,6 +65,7 @@ func Draw(l Law, n int, seed, stream uint64) (*mat.Dense, error) {
 		}
 		return thin(l.Rows, n, random), nil
 	case Own:
+		defer device.Blame("the start's sampler failed")
 		pool := mat.NewDense(n*min(max(maxPool/(n*l.Dim()), 1), poolFactor), l.Dim(), nil)
 		for i := range pool.RawMatrix().Rows {
 			x := l.Sample(random)

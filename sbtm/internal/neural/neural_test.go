@@ -120,6 +120,9 @@ func TestExactLossMatchesFiniteDifferences(t *testing.T) {
 }
 
 func TestStochasticLossesTendToTheExactOne(t *testing.T) {
+	if testing.Short() {
+		t.Skip("too slow for -short")
+	}
 	const draws = 10_000
 	eachNetwork(t, func(t *testing.T, c neuralTrial) {
 		x, copies := c.normals(1, c.Dim), mat.NewDense(draws, c.Dim, nil)
