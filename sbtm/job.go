@@ -202,7 +202,7 @@ func (j *job) place() (*mat.Dense, []float64, error) {
 
 // claims returns what the run takes on trust from the user's functions, for its flow to test.
 func (j job) claims(f *flow.Flow) equation.Claims {
-	c := equation.Claims{Odd: j.basis.Odd || j.network != nil && j.network.Odd, Differentiable: !j.plan.Traits().Stochastic, Linear: j.linear}
+	c := equation.Claims{OddDrift: j.basis.Odd || j.network != nil && j.network.Odd, Differentiable: !j.plan.Traits().Stochastic, Linear: j.linear}
 	if j.ownNetwork() {
 		c.Score = func(now equation.Instant, points mat.Matrix) *mat.Dense {
 			return flow.Neural{Network: j.network}.ProbeOwn(f.Evaluator, now, points)

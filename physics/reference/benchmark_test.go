@@ -93,7 +93,7 @@ func BenchmarkStage(b *testing.B) {
 		b.Run(name, func(b *testing.B) {
 			solver := warmSolver(b, problem, &sbtm.Settings{Rule: sbtm.Euler, Step: problem.T / 1e5, Times: []float64{problem.T}})
 			s, used := problem.System, solver.Run().Settings
-			features, rows := score.Model{Dim: s.Dim, Bodies: max(1, s.Bodies), Features: used.Features}.Size(), used.Samples*s.Dim
+			features, rows := score.Model{Dim: s.Dim, Bodies: max(1, s.Bodies), Features: used.Features}.Size(), used.Samples*s.Dim //nolint:staticcheck // nothing else outside the solver counts its features
 			if s.Odd { // half the samples, and one matrix for all components
 				rows = used.Samples / 2
 			}

@@ -12,8 +12,8 @@ import (
 
 // Claims is what a system says of itself, beyond its evaluator's symmetry. A false claim would give a wrong answer silently.
 type Claims struct {
-	// Odd says that b(−x) = −b(x).
-	Odd bool
+	// OddDrift says that b(−x) = −b(x).
+	OddDrift bool
 	// Differentiable is needed if the run uses the divergence. Linear says that the drift is known to be smooth.
 	Differentiable, Linear bool
 	// Score, if not nil, is the user's own, which must treat each row of points on its own.
@@ -70,7 +70,7 @@ func (c trial) run() error {
 			return err
 		}
 	}
-	if c.Differentiable && !c.Claims.Linear && c.jumps() {
+	if c.Differentiable && !c.Linear && c.jumps() {
 		return fault.Input("System.Drift jumps, which puts a delta function in the divergence; smooth the jump, as tanh(x/ε) does sign(x)")
 	}
 	if c.late && c.Differentiable && c.Divergence != nil && !c.isDivergence(divergence) {
@@ -108,7 +108,7 @@ func (c trial) testSymmetry() error {
 		return m.At(i, j)
 	}
 	switch {
-	case c.Claims.Odd && !c.commutes(negate):
+	case c.OddDrift && !c.commutes(negate):
 		return fault.Input("System.Odd is set, but b(−x) is not −b(x); unset it")
 	case c.Bodies > 1 && (!c.commutes(rotate) || !c.commutes(swap)): // those two generate every permutation
 		return fault.Input("System.Bodies is set, but the drift tells the bodies apart; lay them out as x₁, y₁, x₂, y₂, …, or unset it")
