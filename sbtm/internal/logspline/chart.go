@@ -1,0 +1,123 @@
+package logspline
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
+)
+
+// chart maps the variables to coordinates z in which log ρ is smooth, and the cloud fills a box.
+//
+// The distance to a natural boundary is replaced by its logarithm, since the density goes as a power there.
+// A ring that the samples do not go round is cut open in their widest gap. All that then has no ends is whitened.
+type chart struct {
+	axes      []space.Axis // of the variables, with a cut ring's seam moved to the cut
+	centre    []float64
+	whitening *mat.Dense
+	logVolume float64 // of the whitening
+	spans     []spline.Span
+}
+
+// margin, of the samples' range, leaves the density room to fall to nothing.
+const margin = 0.1
+
+// newChart also returns the samples' coordinates, and the mean of log |∂z/∂x| over them.
+func newChart(samples *mat.Dense, s space.Space) (c chart, z *mat.Dense, meanLogSlope float64, err error) {
+	n, dim := samples.Dims()
+	c = chart{axes: make([]space.Axis, dim), centre: make([]float64, dim), spans: make([]spline.Span, dim)}
+	copy(c.axes, s.Axes())
+	var endless []int
+	for a, axis := range c.axes {
+		if axis.Boundary == space.Periodic {
+			c.axes[a], c.spans[a].Ring = cut(axis, mat.Col(nil, a, samples))
+		}
+		if axis.Boundary != space.Reflecting && !c.spans[a].Ring {
+			endless = append(endless, a)
+		}
+	}
+	z = mat.DenseCopyOf(samples)
+	for i := range n {
+		meanLogSlope += c.straighten(z.RawRowView(i)) / float64(n)
+	}
+	mean, covariance := linalg.Moments(z)
+	root, err := spline.Whitening(covariance, endless)
+	if err != nil {
+		return c, nil, 0, err
+	}
+	c.whitening = root.Inverse
+	c.logVolume, _ = mat.LogDet(c.whitening)
+	for _, a := range endless {
+		c.centre[a] = mean[a]
+	}
+	for i := range n {
+		c.whiten(z.RawRowView(i))
+	}
+	for a, axis := range c.axes {
+		span := spline.Around(mat.Col(nil, a, z), margin)
+		switch {
+		case c.spans[a].Ring:
+			span = spline.Span{Low: axis.Low, High: axis.High, Ring: true}
+		case axis.Boundary == space.Reflecting:
+			span.Low, span.High = max(span.Low, axis.Low), min(span.High, axis.High)
+		}
+		if !(span.Low < span.High) {
+			return c, nil, 0, equation.ErrFlat
+		}
+		c.spans[a] = span
+	}
+	return c, z, meanLogSlope + c.logVolume, nil
+}
+
+// cut moves a ring's seam into the widest gap between the values, unless they go round it.
+func cut(ring space.Axis, values []float64) (_ space.Axis, whole bool) {
+	slices.Sort(values)
+	period := ring.High - ring.Low
+	before, gap, end := values[len(values)-1]-period, 0.0, 0.0
+	for _, value := range values {
+		if value-before > gap {
+			gap, end = value-before, value
+		}
+		before = value
+	}
+	if gap < period/2 {
+		return ring, true
+	}
+	return space.Axis{Boundary: space.Periodic, Low: end - gap/2, High: end - gap/2 + period}, false
+}
+
+// straighten maps a point, in place, to the coordinates before whitening. It returns the logarithm of the map's Jacobian.
+func (c chart) straighten(x []float64) (logSlope float64) {
+	const nearest = 1e-300 // to a boundary, for a point that lies on it
+	for a, axis := range c.axes {
+		switch axis.Boundary {
+		case space.Periodic:
+			x[a] = axis.Fold(x[a])
+		case space.Natural:
+			value, slope := 0.0, 0.0
+			for end, distance := range [2]float64{x[a] - axis.Low, axis.High - x[a]} {
+				if !math.IsInf(distance, 0) {
+					distance = max(distance, nearest)
+					value, slope = value+float64(1-2*end)*math.Log(distance), slope+1/distance
+				}
+			}
+			x[a], logSlope = value, logSlope+math.Log(slope)
+		}
+	}
+	return logSlope
+}
+
+// whiten completes the map, in place.
+func (c chart) whiten(y []float64) {
+	var offset [spline.MaxDim]float64
+	floats.SubTo(offset[:len(y)], y, c.centre)
+	for a := range y {
+		y[a] = floats.Dot(c.whitening.RawRowView(a), offset[:len(y)])
+	}
+}

@@ -1,0 +1,139 @@
+// Package logspline estimates a density in up to three variables from samples alone.
+//
+// log ρ is a cubic spline, fitted by maximum likelihood with a penalty on its third derivatives. So a normal density has no bias,
+// and the estimate has the samples' mean and covariance. It needs no history, and its error does not grow along a run.
+package logspline
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+	"gonum.org/v1/gonum/stat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
+)
+
+// Density is an estimate.
+type Density struct {
+	// Entropy is −E[log ρ].
+	Entropy float64
+
+	chart        chart
+	grid         spline.Grid
+	coefficients []float64
+}
+
+// LeastSamples are needed for an estimate that is worth more than a rough guess.
+const LeastSamples = 1000
+
+const (
+	// pilotCells along each axis give a first Fisher length.
+	pilotCells = 10
+	// The grid is refined until no axis wants more than enough times its cells, or maxRounds have passed.
+	enough, maxRounds = 1.15, 6
+	// usualSamples is the number for which cellsPerLength and mostSplines hold.
+	usualSamples = 10_000
+)
+
+// By the number of variables: the cells in a Fisher length 1/√E[(∂ log ρ)²], and the most splines.
+var (
+	cellsPerLength = [spline.MaxDim]float64{3, 1.4, 1.1}
+	mostSplines    = [spline.MaxDim]float64{500, 2000, 1000}
+)
+
+// Fit estimates the density of samples, a row each, in a space.
+func Fit(samples *mat.Dense, s space.Space) (*Density, error) {
+	c, z, meanLogSlope, err := newChart(samples, s)
+	if err != nil {
+		return nil, err
+	}
+	n, dim := z.Dims()
+	// The squared bias falls as the eighth power of a cell's width, and the variance rises as its inverse volume.
+	fineness := math.Pow(float64(n)/usualSamples, 1/float64(2*spline.Order+dim))
+	most := min(int(mostSplines[dim-1]*math.Pow(fineness, float64(dim))), n/2)
+	d, cells := &Density{chart: c}, spline.Ration(slices.Repeat([]float64{pilotCells}, dim), c.spans, most)
+	var l *likelihood
+	for range maxRounds {
+		lengths := make([]float64, dim)
+		grid := make(spline.Grid, dim)
+		for a, span := range c.spans {
+			var knots []float64
+			knots, lengths[a] = span.Place(mat.Col(nil, a, z), nil, cells[a])
+			grid[a] = spline.NewAxis(knots, span.Ring)
+		}
+		l = newLikelihood(grid, z)
+		if d.coefficients, err = l.maximise(d); err != nil {
+			return nil, err
+		}
+		d.grid = grid
+		wanted := l.fisher(d.coefficients)
+		for a, information := range wanted {
+			wanted[a] = max(pilotCells, cellsPerLength[dim-1]*fineness*lengths[a]*math.Sqrt(information))
+		}
+		finer, coarse := spline.Ration(wanted, c.spans, most), false
+		for a, count := range finer {
+			coarse = coarse || float64(count) > enough*float64(cells[a])
+		}
+		if !coarse {
+			break
+		}
+		cells = finer
+	}
+	if d.coefficients, err = l.confirm(d.coefficients); err != nil {
+		return nil, err
+	}
+	d.Entropy = -floats.Dot(l.counts, d.coefficients)/float64(n) - meanLogSlope
+	return d, nil
+}
+
+// LogDensity returns log ρ for each row of points, which must lie between the walls.
+//
+// The samples say nothing of the density beyond their box. For one more length of it log ρ is made to fall on steeply; then it is NaN.
+func (d *Density) LogDensity(points *mat.Dense) []float64 {
+	const fall = 100 // of log ρ in that length
+	values := make([]float64, points.RawMatrix().Rows)
+	z := make([]float64, len(d.grid))
+	var touched spline.Touched
+	for i := range values {
+		copy(z, points.RawRowView(i))
+		logSlope, outside := d.chart.straighten(z), 0.0
+		d.chart.whiten(z)
+		for a, span := range d.chart.spans {
+			inside := min(max(z[a], span.Low), span.High)
+			outside, z[a] = max(outside, math.Abs(z[a]-inside)/(span.High-span.Low)), inside
+		}
+		if !(outside <= 1) {
+			values[i] = math.NaN()
+			continue
+		}
+		d.grid.Touch(&touched, z)
+		values[i] = touched.Dot(d.coefficients) - fall*outside + logSlope + d.chart.logVolume
+	}
+	return values
+}
+
+// EntropyRate returns the rate −E[v·∇log ρ] at which Entropy changes while its samples move with the velocities.
+// The estimate maximises their likelihood, so its own change adds nothing. Unlike E[∇·v], the rate has no lasting bias.
+func (d *Density) EntropyRate(samples, velocities *mat.Dense) float64 {
+	const nudge = 1e-6 // of a deviation, for central differences
+	_, spread := linalg.Moments(samples)
+	mean, scatter := linalg.Moments(velocities)
+	speed := 0.0
+	for a, deviation := range linalg.Deviations(spread) {
+		speed = max(speed, math.Sqrt(mean[a]*mean[a]+scatter.At(a, a))/deviation)
+	}
+	if speed == 0 {
+		return 0
+	}
+	var step, before, after mat.Dense
+	step.Scale(nudge/speed, velocities)
+	before.Sub(samples, &step)
+	after.Add(samples, &step)
+	changes := d.LogDensity(&before)
+	floats.Sub(changes, d.LogDensity(&after))
+	return stat.Mean(changes, nil) * speed / (2 * nudge)
+}

@@ -1,0 +1,138 @@
+package spline
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+)
+
+// Matrix is a symmetric matrix on a grid's splines, in the order that makes its band narrowest.
+type Matrix struct {
+	band  band
+	place []int // of each spline in that order
+}
+
+// link joins two splines of an axis, by their offsets in the order of the band, to their pair.
+type link struct{ row, column, pair int }
+
+// seats returns each spline's place along an axis. A ring is folded in two, so that no neighbours lie far apart.
+func (a Axis) seats() (seats []int, reach int) {
+	seats = linalg.Indices(a.Size())
+	if !a.Ring {
+		return seats, Order - 1
+	}
+	for i := range seats {
+		seats[i] = min(2*i, 2*(len(seats)-1-i)+1)
+	}
+	return seats, 2 * (Order - 1)
+}
+
+// NewMatrix returns the matrix with the given entry for each pair of splines.
+func (g Grid) NewMatrix(pairs []float64) *Matrix {
+	seats, reaches, order := make([][]int, len(g)), make([]int, len(g)), linalg.Indices(len(g))
+	for a, axis := range g {
+		seats[a], reaches[a] = axis.seats()
+	}
+	// The axis that is longest for its reach varies slowest.
+	slices.SortStableFunc(order, func(a, b int) int { return cmp.Compare(g[a].Size()*reaches[b], g[b].Size()*reaches[a]) })
+	strides, size, width := make([]int, len(g)), 1, 0
+	for _, a := range order {
+		strides[a], width = size, width+size*reaches[a]
+		size *= g[a].Size()
+	}
+	width = min(width, size-1)
+	m := &Matrix{band: newBand(size, width), place: []int{0}}
+	links := make([][]link, len(g))
+	for a, axis := range g {
+		links[a] = axis.links(seats[a], strides[a])
+		var longer []int
+		for _, place := range m.place {
+			for _, seat := range seats[a] {
+				longer = append(longer, place+seat*strides[a])
+			}
+		}
+		m.place = longer
+	}
+	m.fill(g, links, link{}, pairs)
+	return m
+}
+
+// links lists every two splines that overlap, both ways round.
+func (a Axis) links(seats []int, stride int) (links []link) {
+	for i, seat := range seats {
+		for step := range Order {
+			if !a.Ring && i+step >= len(seats) {
+				break
+			}
+			other := seats[(i+step)%len(seats)]
+			links = append(links, link{seat * stride, other * stride, i*Order + step})
+			if step > 0 {
+				links = append(links, link{other * stride, seat * stride, i*Order + step})
+			}
+		}
+	}
+	return links
+}
+
+// fill sets the entries of every combination of the remaining axes' links with the one so far.
+func (m *Matrix) fill(g Grid, links [][]link, sofar link, pairs []float64) {
+	sofar.pair *= g[0].Size() * Order
+	for _, l := range links[0] {
+		l = link{sofar.row + l.row, sofar.column + l.column, sofar.pair + l.pair}
+		if len(g) > 1 {
+			m.fill(g[1:], links[1:], l, pairs)
+		} else if l.column <= l.row {
+			*m.band.at(l.row, l.column) = pairs[l.pair]
+		}
+	}
+}
+
+// Times returns the product with a vector. It must come before Factorize.
+func (m *Matrix) Times(x []float64) []float64 {
+	return m.unseated(m.band.times(m.seated(x)))
+}
+
+// Raise adds a share of the mean of the diagonal to it.
+func (m *Matrix) Raise(share float64) {
+	mean := 0.0
+	for i := range m.place {
+		mean += *m.band.at(i, i) / float64(len(m.place))
+	}
+	for i := range m.place {
+		*m.band.at(i, i) += share * mean
+	}
+}
+
+// Factorize overwrites the matrix with its Cholesky factor, after raising its diagonal by a share that outweighs rounding.
+// It reports whether the matrix was positive definite.
+func (m *Matrix) Factorize() bool {
+	const guard = 1e-11
+	for i := range m.place {
+		*m.band.at(i, i) += guard * (1 + *m.band.at(i, i))
+	}
+	return m.band.factorize()
+}
+
+// Solve returns the inverse times a vector, after Factorize.
+func (m *Matrix) Solve(x []float64) []float64 {
+	seated := m.seated(x)
+	m.band.solve(seated)
+	return m.unseated(seated)
+}
+
+func (m *Matrix) seated(x []float64) []float64 {
+	y := make([]float64, len(x))
+	for i, place := range m.place {
+		y[place] = x[i]
+	}
+	return y
+}
+
+func (m *Matrix) unseated(y []float64) []float64 {
+	x := make([]float64, len(y))
+	for i, place := range m.place {
+		x[i] = y[place]
+	}
+	return x
+}

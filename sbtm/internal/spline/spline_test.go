@@ -1,0 +1,126 @@
+package spline
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"slices"
+	"sort"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+)
+
+// eachGrid tests random uneven grids, with points inside them and beyond their open ends.
+func eachGrid(t *testing.T, test func(t *testing.T, g Grid, points [][]float64, random *rand.Rand)) {
+	for _, rings := range [][]bool{{false}, {true}, {false, true}, {true, true}, {false, false, true}} {
+		t.Run(fmt.Sprint("rings ", rings), func(t *testing.T) {
+			random, g, points := rand.New(rand.NewPCG(1, uint64(len(rings)))), Grid{}, make([][]float64, 300)
+			for _, ring := range rings {
+				knots := []float64{random.NormFloat64()}
+				for range (Span{Ring: ring}).LeastCells() + random.IntN(4) {
+					knots = append(knots, knots[len(knots)-1]+0.2+random.Float64())
+				}
+				g = append(g, NewAxis(knots, ring))
+				for i := range points {
+					share := random.Float64()
+					if !ring {
+						share = 1.4*share - 0.2
+					}
+					points[i] = append(points[i], knots[0]+share*(knots[len(knots)-1]-knots[0]))
+				}
+			}
+			test(t, g, points, random)
+		})
+	}
+}
+
+func normals(random *rand.Rand, count int) []float64 {
+	values := make([]float64, count)
+	for i := range values {
+		values[i] = random.NormFloat64()
+	}
+	return values
+}
+
+func TestSplinesAddUpToOneAndAreSmooth(t *testing.T) {
+	eachGrid(t, func(t *testing.T, g Grid, points [][]float64, random *rand.Rand) {
+		var touched Touched
+		for _, z := range points {
+			g.Touch(&touched, z)
+			if sum := floats.Sum(touched.Values); math.Abs(sum-1) > 1e-12 {
+				t.Fatalf("at %v they add up to %g", z, sum)
+			}
+		}
+		const h = 1e-6
+		axis := g[len(g)-1]
+		c, period := normals(random, axis.Size()), axis.Knots[axis.Cells()]-axis.Knots[0]
+		for k, knot := range axis.Knots[1:] {
+			after := knot
+			if axis.Ring && k == axis.Cells()-1 {
+				after -= period
+			}
+			v := Apply(c, axis.ValuesAt([]float64{knot - 2*h, knot - h, after + h, after + 2*h}))
+			if slope := (v[1] - v[0]) / h; math.Abs((v[2]-v[1])/(2*h)-slope)+math.Abs((v[3]-v[2])/h-slope) > 1e-3 {
+				t.Errorf("a spline has a jump or a kink at knot %d: %v", k+1, v)
+			}
+		}
+	})
+}
+
+// The banded equations, put together from moments, must be those that a dense matrix gets from the points one by one.
+func TestMomentsGiveTheNormalEquations(t *testing.T) {
+	eachGrid(t, func(t *testing.T, g Grid, points [][]float64, random *rand.Rand) {
+		width, rows := 1, 1
+		for _, axis := range g {
+			width, rows = width*PairOrder, rows*axis.Pieces()
+		}
+		table, design := make([]float64, rows*width), mat.NewDense(len(points), g.Size(), nil)
+		var touched Touched
+		for i, z := range points {
+			row, powers := 0, [][]float64{}
+			for a, axis := range g {
+				_, f := axis.locate(z[a])
+				row = row*axis.Pieces() + sort.SearchFloat64s(axis.Knots, z[a])
+				powers = append(powers, floats.CumProd(make([]float64, PairOrder), append([]float64{1}, slices.Repeat([]float64{f}, PairOrder-1)...)))
+			}
+			floats.Add(table[row*width:][:width], Outer(powers...))
+			g.Touch(&touched, z)
+			for k, index := range touched.Indices {
+				design.RawRowView(i)[index] += touched.Values[k]
+			}
+		}
+		moments, x := g.Moments(table, Channel{Width: width, Order: PairOrder}), normals(random, g.Size())
+		pairs := Apply(moments, Each(g, Axis.PairsFromMoments)...)
+		var want mat.Dense
+		want.Product(design.T(), design, mat.NewVecDense(len(x), x))
+		if !floats.EqualApprox(g.NewMatrix(pairs).Times(x), want.RawMatrix().Data, 1e-9) {
+			t.Error("the Gram matrix differs from the dense one")
+		}
+		if total := floats.Sum(g.Sums(moments, PairOrder, -1)); math.Abs(total-float64(len(points))) > 1e-9 {
+			t.Errorf("the splines count %g points", total)
+		}
+		floats.Add(pairs, g.Roughness())
+		matrix := g.NewMatrix(pairs)
+		product := matrix.Times(x)
+		if !matrix.Factorize() || !floats.EqualApprox(matrix.Solve(product), x, 1e-5) {
+			t.Error("Solve does not undo Times")
+		}
+		floats.Scale(-1, pairs)
+		if g.NewMatrix(pairs).Factorize() {
+			t.Error("a negative matrix was factored")
+		}
+	})
+}
+
+func TestKnotsFollowTheValuesAndKeepToTheirRation(t *testing.T) {
+	values := normals(rand.New(rand.NewPCG(1, 1)), 5000)
+	knots, _ := Around(values, 0.05).Place(values, nil, 20)
+	if middle, edge := knots[11]-knots[10], knots[1]-knots[0]; !slices.IsSorted(knots) || edge < 2*middle || edge > 6*middle {
+		t.Errorf("the knots are %.2f", knots)
+	}
+	if cells := Ration([]float64{400, 100}, []Span{{}, {Ring: true}}, 1000); (cells[0]+3)*(cells[1]+3) > 1000 || cells[0] < 45 || cells[1] < 11 {
+		t.Errorf("the cells are %v", cells)
+	}
+}
