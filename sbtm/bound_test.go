@@ -80,18 +80,21 @@ func TestBoundVanishesForTheRightScore(t *testing.T) {
 	}
 }
 
-// G is the gradient of the density that LogDensity gives, so the bound's rate can be had from differences of that.
+// G is the gradient of the density that CarriedLogDensity gives, so the bound's rate can be had from differences of that.
 func TestBoundAgreesWithTheDensity(t *testing.T) {
 	slow(t)
 	t.Parallel()
-	const end, short, n, h = 0.3, 0.01, 500, 0.01
+	const end, short, n, h = 0.3, 0.01, 2000, 0.01
 	run := must(sbtm.Solve(t.Context(), line(doubleWell, 0.5, 0.3, 0.5, end+short), &sbtm.Settings{Samples: 500, Features: 2, Times: []float64{end - short}}))(t)
 	x, nudged := must(run.Draw(t.Context(), end, n, 1))(t).Samples, mat.NewDense(2*n, 1, nil)
 	nudged.Apply(func(i, _ int, _ float64) float64 { return x.At(i/2, 0) + h*(float64(i%2)-0.5) }, nudged)
-	logDensity, s, want := must(run.LogDensity(t.Context(), end, nudged))(t), must(run.Score(t.Context(), end, x))(t), 0.0
+	logDensity, v, want := must(run.CarriedLogDensity(t.Context(), end, nudged))(t), must(run.Velocity(t.Context(), end, x))(t), 0.0
 	for i := range n {
-		want += 0.5 * 0.5 * math.Pow(s.At(i, 0)-(logDensity[2*i+1]-logDensity[2*i])/h, 2) / n
+		place := x.At(i, 0)
+		s := (4*place*(1-place*place) - v.At(i, 0)) / 0.5 // the score that the velocity stands for
+		miss := s - (logDensity[2*i+1]-logDensity[2*i])/h
+		want += 0.5 * 0.5 * miss * miss / n
 	}
-	bounds := must(run.KLBound(t.Context(), 0))(t)
+	bounds := must(run.KLBound(t.Context(), n))(t)
 	near(t, "rate of the bound", (bounds[2].Value-bounds[1].Value)/(2*short), want, 0.1*want)
 }

@@ -57,7 +57,7 @@ func (j job) complete(ctx context.Context) (run *Run, err error) {
 
 // describe writes all that the job's result depends on.
 func (j job) describe(w io.Writer) error {
-	settings, err := json.Marshal(j.settings)
+	settings, err := json.Marshal([]Settings{j.settings, j.asked}) // only what was not asked for may be refined
 	if err != nil {
 		return err
 	}
@@ -98,7 +98,18 @@ func (j job) adopt(file *runfile.File) *Run {
 
 // run takes all the steps, from the last checkpoint if there is one. With an error it returns the run so far, if it began.
 func (j job) run(ctx context.Context, checkpointer *runfile.Checkpointer) (*Run, error) {
-	s, err := j.start(ctx, checkpointer.Load(shapeOf))
+	var saved *checkpoint
+	if file := checkpointer.Load(shapeOf); file != nil {
+		state, err := store.Decode[savedSolver](file.State)
+		if err != nil {
+			return nil, err
+		}
+		saved = &checkpoint{file.File, state}
+		for _, steps := range state.Refinements {
+			j, _ = j.refined(ctx, steps) // as it has once before
+		}
+	}
+	s, err := j.start(ctx, saved)
 	if err != nil {
 		return nil, err
 	}
@@ -121,12 +132,23 @@ func (j job) run(ctx context.Context, checkpointer *runfile.Checkpointer) (*Run,
 type savedSolver struct {
 	Snapshots, Stops int // those taken, and those to come
 	Health           diagnose.Health
+	Findings         diagnose.Findings
+	Refinements      []bool
 	Integrator       integrate.Saved
 	Method           []byte
 }
 
+// checkpoint is a solver between two steps.
+type checkpoint struct {
+	run *runfile.File
+	savedSolver
+}
+
 func (s *Solver) checkpoint() (c runfile.Checkpoint, err error) {
-	saved := savedSolver{Snapshots: len(s.snapshots), Stops: len(s.stops), Health: s.health, Integrator: s.integrator.Save()}
+	saved := savedSolver{Snapshots: len(s.snapshots), Stops: len(s.stops), Health: s.health, Integrator: s.integrator.Save(), Refinements: s.refinements}
+	if s.monitor != nil {
+		saved.Findings = s.monitor.Findings
+	}
 	if saved.Method, err = s.method.Save(); err != nil {
 		return c, err
 	}
@@ -138,11 +160,8 @@ func (s *Solver) checkpoint() (c runfile.Checkpoint, err error) {
 }
 
 // restore moves a new solver on to a checkpoint.
-func (s *Solver) restore(c *runfile.Checkpoint) error {
-	saved, err := store.Decode[savedSolver](c.State)
-	if err != nil {
-		return err
-	}
+func (s *Solver) restore(saved *checkpoint) error {
+	c := saved.run
 	s.snapshots, s.fingerprints = slices.Clip(c.Snapshots[:saved.Snapshots]), slices.Clip(c.Fingerprints[:saved.Snapshots])
 	s.stops, s.health = s.stops[len(s.stops)-saved.Stops:], saved.Health
 	s.integrator = integrate.Restore(saved.Integrator, s.flow.Store, s.method.Stepper(), s.settings.Tolerance, s.problem.T)

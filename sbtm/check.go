@@ -8,12 +8,28 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/cluster"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 )
 
-// Gap compares one moment of a run with that of independent paths of the SDE.
+// Errors are estimates that a run's true errors stay within, about nine times in ten. What was not examined, or is not defined, is NaN.
+type Errors struct {
+	// Mean is the largest error of a variable's mean, in its standard deviations.
+	Mean float64
+	// Variance is the largest relative error of a variable's variance.
+	Variance float64
+	// Entropy and Dissipation are the absolute errors of those.
+	Entropy, Dissipation float64
+	// Density is the L1 error ∫|ρ − ρ*| of Run.Density.
+	Density float64
+}
+
+// Gap compares one moment of a run, or the probability of a region, with that of independent paths of the SDE.
 type Gap struct {
 	Time     float64
 	Quantity string
@@ -30,8 +46,7 @@ type Comparison []Gap
 
 // Agrees reports whether chance explains every gap. It errs for about one good run in 300.
 func (c Comparison) Agrees() bool {
-	const alone = 3 // standard errors, for a single gap
-	allowed := math.Sqrt(alone*alone + 2*math.Log(float64(len(c))))
+	allowed := diagnose.Chance(len(c))
 	return len(c) > 0 && !slices.ContainsFunc(c, func(g Gap) bool { return !(g.Size() <= allowed) })
 }
 
@@ -39,7 +54,7 @@ func (c Comparison) Agrees() bool {
 func (c Comparison) String() string {
 	verdict := "agrees with the SDE"
 	if !c.Agrees() {
-		verdict = "DISAGREES with the SDE; raise Settings.Features and Settings.Samples, or trust the SDE"
+		verdict = "DISAGREES with the SDE; see its warnings; else raise Settings.Features and Settings.Samples and lower Settings.Tolerance, or trust the SDE"
 	}
 	lines := []string{fmt.Sprintf("The run %s. The largest of %d gaps:", verdict, len(c))}
 	sorted := slices.SortedStableFunc(slices.Values(c), func(a, b Gap) int { return cmp.Compare(b.Size(), a.Size()) })
@@ -53,6 +68,8 @@ func (c Comparison) String() string {
 // It takes the means and variances, and for up to six variables the covariances, at four of the snapshots.
 // A mean field ties the paths together, so it takes eight such ensembles, whose spread gives the standard errors.
 // On a ring it takes the means of the angle's cosine and sine.
+//
+// Without a mean field it also compares the probabilities of many regions, and lists after the moments each that is visibly wrong.
 func (r *Run) Check(ctx context.Context, paths int) (c Comparison, err error) {
 	const defaultPaths, leastPaths = 20_000, 100 // the first gives a variance to 1%
 	paths = cmp.Or(paths, defaultPaths)
@@ -61,16 +78,165 @@ func (r *Run) Check(ctx context.Context, paths int) (c Comparison, err error) {
 	}
 	err = r.withDraws(ctx, paths, func(recorded flow.Recorded) error {
 		first, last := r.Snapshots[0], r.Final()
-		snapshots := []flow.Snapshot{first.inner()}
+		var snapshots []flow.Snapshot
+		sde := diagnose.Paths{Open: recorded.Fork, First: first.inner(), Count: paths, Tolerance: integrate.SDETolerance, Seed: r.Settings.Seed}
 		for k := range diagnose.Inspections {
-			snapshots = append(snapshots, r.nearest(first.Time+(last.Time-first.Time)*float64(k+1)/diagnose.Inspections).inner())
+			s := r.nearest(first.Time + (last.Time-first.Time)*float64(k+1)/diagnose.Inspections)
+			if s.Time != first.Time && !slices.Contains(sde.Times, s.Time) {
+				snapshots, sde.Times = append(snapshots, s.inner()), append(sde.Times, s.Time)
+			}
 		}
-		snapshots = slices.CompactFunc(snapshots, func(a, b flow.Snapshot) bool { return a.Time == b.Time })
-		gaps, err := diagnose.Compare(ctx, recorded.Evaluator, snapshots, paths, r.Settings.Seed)
-		for _, gap := range gaps {
-			c = append(c, Gap(gap))
+		if snapshots == nil {
+			return nil
+		}
+		e := sde.Open()
+		defer e.Close()
+		gaps, err := diagnose.Compare(ctx, e, sde, snapshots)
+		for _, g := range gaps {
+			c = append(c, Gap{g.Time, g.Quantity, g.Run, g.SDE, g.StandardError})
 		}
 		return err
 	})
 	return c, err
+}
+
+// leastChecked is the number of samples, over all bodies, below which their noise would hide any gap.
+const leastChecked = 1000
+
+// startMonitor begins the run's own check, unless it has none. A Gaussian under its exact score needs none, if its steps are controlled.
+func (s *Solver) startMonitor(ctx context.Context, first flow.Snapshot, found diagnose.Findings) {
+	traits, n := s.plan.Traits(), s.settings.Samples
+	if s.settings.NoCheck || !traits.Scored || traits.Gaussian && !s.settings.fixedSteps() || n*s.basis.Bodies < leastChecked {
+		return
+	}
+	paths := diagnose.Paths{Open: s.flow.Fork, First: first, Times: s.inspections, Seed: s.settings.Seed}
+	s.monitor = diagnose.NewMonitor(paths, s.coarser(ctx, first), found)
+}
+
+// inspectionTimes returns those of the snapshots that lie nearest to equal parts of the time from start on.
+func inspectionTimes(start float64, stops []integrate.Stop) (times []float64) {
+	stops = slices.DeleteFunc(slices.Clone(stops), func(s integrate.Stop) bool { return !s.Snapshot })
+	for k := range diagnose.MonitorTimes {
+		t := start + (stops[len(stops)-1].Time-start)*float64(k+1)/diagnose.MonitorTimes
+		times = append(times, slices.MinFunc(stops, func(a, b integrate.Stop) int { return cmp.Compare(math.Abs(a.Time-t), math.Abs(b.Time-t)) }).Time)
+	}
+	return slices.Compact(times)
+}
+
+// coarser returns the run that this one is compared with, or nil. It has half as many samples, and others; wider cells;
+// and adaptive steps, which are never much looser than the default. It starts from the first snapshot, unless the start can be drawn again.
+func (s *Solver) coarser(ctx context.Context, first flow.Snapshot) diagnose.Follower {
+	const cellShare, looser = 0.75, 3
+	n := min(s.settings.Samples/2, 2*usualSamples) // more would only make the estimate less cautious
+	if !s.estimated || n < logspline.LeastSamples {
+		return nil
+	}
+	problem := s.problem
+	if _, formula := problem.Start.law.(law.Formula); !formula {
+		problem.T0, problem.Start = first.Time, Samples(first.Samples)
+	}
+	features := min(int(float64(s.settings.Features)*math.Pow(cellShare, float64(s.basis.Dim))), n/2)
+	ridge := s.settings.Ridge * float64(s.settings.Samples) / float64(n)
+	j, err := newJob(cluster.With(ctx, cluster.Alone{}), problem, Flow,
+		&Settings{Samples: n, Seed: ^s.settings.Seed, Times: s.inspections, Features: max(1, features), Ridge: ridge, NoCheck: true,
+			Tolerance: looser * min(cmp.Or(s.settings.Tolerance, 1), s.plan.Traits().Tolerance)})
+	if err != nil {
+		return nil
+	}
+	j.basis.Splines, j.estimated, j.reference = cellShare*s.basis.Splines, true, true
+	return func(ctx context.Context, emit func(flow.Snapshot)) error {
+		other, err := j.start(ctx, nil)
+		if err != nil {
+			return err
+		}
+		defer other.release()
+		for seen := 1; err == nil && !other.Done(); {
+			err = other.Step(ctx)
+			if len(other.snapshots) > seen {
+				emit(other.snapshots[seen])
+				seen++
+			}
+		}
+		return err
+	}
+}
+
+// inspect compares the run with its references, and begins again with finer settings if that is called for and allowed.
+func (s *Solver) inspect(ctx context.Context) error {
+	found := s.monitor.Inspect(ctx, s.snapshots[len(s.snapshots)-1])
+	err := s.flow.Store.Interrupted(ctx)
+	s.monitor.Adopt(found, err == nil)
+	if err != nil || !cluster.Any(s.group, found.Faulty(len(s.stops) == 0, len(s.refinements) > 0, s.basis.Splines > 0)) {
+		return err
+	}
+	steps := cluster.Any(s.group, found.StepsAtFault(s.integrator.Damped))
+	finer, ok := s.refined(ctx, steps)
+	if !ok {
+		return nil
+	}
+	fresh, err := finer.start(ctx, nil)
+	if err != nil { // this run stands, with its warning
+		return s.flow.Store.Interrupted(ctx)
+	}
+	s.release()
+	*s = *fresh
+	return nil
+}
+
+// mostRefinements bounds a run's cost at about ten times the first try's.
+const mostRefinements = 2
+
+// refined returns the job with shorter steps, or else with more features and samples. It reports false if the user has chosen those,
+// or nothing would be gained.
+func (j job) refined(ctx context.Context, steps bool) (job, bool) {
+	const tighter, larger = 4, 2
+	asked, s := j.asked, j.asked
+	s.Samples, s.Features, s.Tolerance = j.settings.Samples, j.settings.Features, j.settings.Tolerance
+	switch {
+	case len(j.refinements) == mostRefinements || j.base != nil:
+		return j, false
+	case steps && (asked.Tolerance != 0 || j.settings.fixedSteps()):
+		return j, false
+	case steps:
+		s.Tolerance /= tighter
+	case !j.plan.Traits().Refines || asked.Samples != 0 || asked.Features != 0 || asked.Ridge != 0:
+		return j, false
+	case j.basis.Splines == 0:
+		s.Features = j.basis.UsualSplines()
+	case j.basis.Dim == 1: // its samples keep their order, and have almost no noise
+		s.Features *= larger
+	default:
+		s.Features += s.Features / larger
+		if _, given := j.problem.Start.law.(law.Samples); !given {
+			s.Samples *= larger
+		}
+	}
+	finer, err := newJob(ctx, j.problem, j.dynamics, &s)
+	finer.asked, finer.refinements, finer.widened, finer.began = asked, append(slices.Clip(j.refinements), steps), j.widened, j.began
+	return finer, err == nil
+}
+
+// verdict returns the errors of the run so far, and the warnings of its check.
+func (s *Solver) verdict() (diagnose.Errors, []fault.Warning) {
+	traits, errors := s.plan.Traits(), diagnose.Unexamined()
+	var warnings []fault.Warning
+	switch {
+	case s.monitor != nil:
+		remedy := traits.Finer
+		if s.monitor.StepsAtFault(s.integrator.Damped) {
+			remedy = "the steps are at fault, so lower Settings.Tolerance or Settings.Step"
+		} else if traits.Gaussian || traits.Memory {
+			remedy = "shorten Settings.Step, or " + remedy
+		}
+		warnings = s.monitor.Warnings(s.Done(), remedy)
+		if s.Done() {
+			errors = s.monitor.Errors(s.Time())
+		}
+	case traits.Gaussian && !s.settings.fixedSteps():
+		errors = diagnose.OfGaussian(s.snapshots[len(s.snapshots)-1], s.integrator.Local)
+	}
+	if s.base != nil {
+		errors = errors.Max(diagnose.Errors(s.base.Errors))
+	}
+	return errors, warnings
 }

@@ -11,20 +11,77 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/stat"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/memory"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 )
 
-// LogDensity returns log ρ at any time of the run, for each row of points. It follows each point backwards
+// HasDensity reports whether LogDensity reads the density off the samples of one time, which is quick, and needs no starting density.
+// That holds for a Gaussian that stays one, unless it has identical bodies, and for the exact fit in one or two variables,
+// or on splines in three, with at least 1000 samples. A start that has no density gets one in up to three variables, from any number.
+func (r *Run) HasDensity() bool { return r != nil && r.plan != nil && (r.estimated || r.gaussian()) }
+
+func (r *Run) gaussian() bool { return r.plan.Traits().Gaussian && r.basis.Bodies == 1 }
+
+// LogDensity returns log ρ at any time of the run, for each row of points. If the run HasDensity, its error and cost do not grow
+// with t. Otherwise it is CarriedLogDensity. Far outside the samples it is NaN, and beyond a wall −Inf.
+func (r *Run) LogDensity(ctx context.Context, t float64, points mat.Matrix) (values []float64, err error) {
+	defer device.Catch(&err)
+	if t, err = r.within(t); err != nil {
+		return nil, err
+	}
+	if !r.HasDensity() || t == r.Snapshots[0].Time && r.knowsStart() {
+		return r.CarriedLogDensity(ctx, t, points)
+	}
+	x, err := r.checkPoints(points)
+	if err != nil {
+		return nil, err
+	}
+	now, err := r.at(ctx, t)
+	if err != nil {
+		return nil, err
+	}
+	domain := space.New(r.basis.Axes)
+	var density interface{ LogDensity(*mat.Dense) []float64 } = now.density
+	if r.gaussian() {
+		density, err = law.NewGaussian(now.Mean(), mat.DenseCopyOf(now.Covariance()))
+	} else if now.density == nil {
+		density, err = logspline.Fit(now.Samples, domain)
+	}
+	if err != nil {
+		return r.CarriedLogDensity(ctx, t, points)
+	}
+	return withinWalls(domain, x, density.LogDensity(x)), nil
+}
+
+// knowsStart reports whether the starting density can be evaluated.
+func (r *Run) knowsStart() bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.system != nil && law.Known(r.origin.Source)
+}
+
+// withinWalls sets the log-density of each point beyond a wall to −Inf.
+func withinWalls(domain space.Space, x *mat.Dense, values []float64) []float64 {
+	for i := range values {
+		if !space.Contains(domain, x.RawRowView(i)) {
+			values[i] = math.Inf(-1)
+		}
+	}
+	return values
+}
+
+// CarriedLogDensity is the paper's log ρ, which needs the starting density. It follows each point backwards
 // along the flow to the start, adding up ∇·v. Pass many points at once: a call repeats the run's steps at least three times.
 //
 // A point that cannot be traced back gets NaN, and leaves the others as they are. That happens far outside
 // the samples, where the density is negligible and the way back runs off to infinity. Beyond a wall it is −Inf.
-func (r *Run) LogDensity(ctx context.Context, t float64, points mat.Matrix) (values []float64, err error) {
+func (r *Run) CarriedLogDensity(ctx context.Context, t float64, points mat.Matrix) (values []float64, err error) {
 	if t, err = r.within(t); err != nil {
 		return nil, err
 	}
@@ -32,12 +89,8 @@ func (r *Run) LogDensity(ctx context.Context, t float64, points mat.Matrix) (val
 		if !law.Known(r.origin.Source) {
 			return law.ErrNoDensity
 		}
-		values, err = recorded.LogDensity(ctx, t, x, r.origin.Folded.LogDensity, -r.nearest(t).Entropy)
-		for i := range values {
-			if !space.Contains(recorded.Space, x.RawRowView(i)) {
-				values[i] = math.Inf(-1)
-			}
-		}
+		values, err = recorded.LogDensity(ctx, t, x, r.origin.Folded.LogDensity, -r.nearest(t).CarriedEntropy)
+		values = withinWalls(recorded.Space, x, values)
 		return err
 	})
 	return values, err
@@ -152,7 +205,7 @@ func (r *Run) Draw(ctx context.Context, t float64, n int, seed uint64) (fresh Sn
 			return fmt.Errorf("%d of %d new draws stray far from the run's samples, so its score is poor beyond them; solve again with more Settings.Samples",
 				drawn-kept, drawn)
 		}
-		fresh = outer(flow.Bare(now.Time, mat.DenseCopyOf(x.Slice(0, n, 0, r.basis.Dim))))
+		fresh = r.own(flow.Bare(now.Time, mat.DenseCopyOf(x.Slice(0, n, 0, r.basis.Dim))))
 		return nil
 	})
 	return fresh, err
@@ -180,7 +233,7 @@ func (r *Run) Langevin(ctx context.Context, t float64, n int, seed uint64) (fres
 		}
 		moved, err := recorded.Langevin(ctx, now.Time, points, scores, flow.Reach(recorded.Space, now.Samples), seed)
 		if err == nil {
-			fresh = outer(flow.Bare(now.Time, moved))
+			fresh = r.own(flow.Bare(now.Time, moved))
 		}
 		return err
 	})

@@ -35,7 +35,7 @@ const (
 	WarnStartUnnormalised = fault.StartUnnormalised
 	// WarnSymmetryUnused: System.Bodies is set, but the score cannot use it.
 	WarnSymmetryUnused = fault.SymmetryUnused
-	// WarnUnexamined: the run has no means to test its own accuracy.
+	// WarnUnexamined: the run can test little of its own accuracy.
 	WarnUnexamined = fault.Unexamined
 	// WarnFewSamples: there are too few for a nonlinear score.
 	WarnFewSamples = fault.FewSamples
@@ -45,6 +45,10 @@ const (
 	WarnEntropyLow = fault.EntropyLow
 	// WarnEntropyHigh: it lies above that estimate.
 	WarnEntropyHigh = fault.EntropyHigh
+	// WarnSDEGap: a moment or the probability of a region disagrees with paths of the SDE.
+	WarnSDEGap = fault.SDEGap
+	// WarnInaccurate: one of Run.Errors is over twice what the solver aims at.
+	WarnInaccurate = fault.Inaccurate
 	// WarnRounding: rounding errors outweighed the ridge.
 	WarnRounding = fault.Rounding
 	// WarnUndertrained: the training of a network stopped short of its goal.

@@ -11,7 +11,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/backend"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
@@ -56,11 +58,12 @@ func (r *Run) file() (*runfile.File, error) {
 	settings, err := json.Marshal(r.Settings)
 	header := runfile.Header{Dynamics: int(r.Dynamics), Names: r.Names, Text: r.Text, Start: r.origin.Source.Spec(), Axes: r.origin.Space.Axes(),
 		Settings: settings, Model: r.basis, Backend: r.Backend, Versions: r.Versions, Ranks: r.Ranks, Steps: r.Steps, Updates: r.Updates,
-		Warnings: r.Warnings, WarningKinds: r.WarningKinds}
+		Estimated: r.estimated, Refinements: r.Refinements, Warnings: r.Warnings, WarningKinds: r.WarningKinds}
 	if len(r.history) > 0 {
 		header.Means = len(r.history[0].Means)
 	}
-	return &runfile.File{Header: header, Snapshots: innerSnapshots(r.Snapshots), Fingerprints: r.fingerprints, Training: r.Training, Fits: r.history}, err
+	return &runfile.File{Header: header, Snapshots: innerSnapshots(r.Snapshots), Fingerprints: r.fingerprints, Training: r.Training, Fits: r.history,
+		Errors: diagnose.Errors(r.Errors)}, err
 }
 
 // Load reads a file that Save wrote. The run has its snapshots; for the rest, Attach its system.
@@ -90,17 +93,23 @@ func shapeOf(h runfile.Header) (runfile.Shape, bool) {
 	if a.ownNetwork() {
 		model.ThetaLength = -1
 	}
-	return runfile.Shape{Samples: s.Samples, LogDensity: !traits.Stochastic, Training: traits.Timed, Fits: traits.Scored,
-		FrameLength: model.FrameLength, ThetaLength: model.ThetaLength}, true
+	shape := runfile.Shape{Samples: s.Samples, LogDensity: !traits.Stochastic, Training: traits.Timed, Fits: traits.Scored,
+		FrameLength: model.FrameLength, ThetaLength: model.ThetaLength}
+	if adaptive, ok := h.Model.New().(basis.Adaptive); ok {
+		shape.Holds = adaptive.Holds
+	}
+	return shape, true
 }
 
 // runOf undoes Run.file. Loading has already read the file's settings and start once, so neither fails.
 func runOf(f *runfile.File) *Run {
 	run := &Run{Snapshots: outerSnapshots(f.Snapshots), Dynamics: Dynamics(f.Dynamics), Backend: f.Backend, Versions: f.Versions, Ranks: f.Ranks,
-		Steps: f.Steps, Updates: f.Updates, Training: f.Training, Warnings: f.Warnings, WarningKinds: f.WarningKinds, history: f.Fits, fingerprints: f.Fingerprints}
+		Steps: f.Steps, Updates: f.Updates, Training: f.Training, Warnings: f.Warnings, WarningKinds: f.WarningKinds, history: f.Fits,
+		Errors: Errors(f.Errors), Refinements: f.Refinements, fingerprints: f.Fingerprints}
 	_ = json.Unmarshal(f.Settings, &run.Settings)
 	run.origin, _ = f.Origin()
 	run.assembly = run.Settings.assemble(run.Dynamics, f.Model)
+	run.estimated = f.Estimated
 	run.label(System{Dim: f.Model.Dim, Names: f.Names, Text: f.Text})
 	return run
 }
@@ -160,7 +169,7 @@ func (r *Run) AttachNetwork(network score.Network) error {
 	}
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	trial, ctx := &Run{assembly: assembly{r.plan, r.basis, candidate}, system: r.system, history: r.history}, context.Background()
+	trial, ctx := &Run{assembly: assembly{plan: r.plan, basis: r.basis, network: candidate}, system: r.system, history: r.history}, context.Background()
 	err := trial.withFlow(ctx, func(recorded flow.Recorded) error { // the ends always keep their own fits
 		for _, s := range []Snapshot{r.Snapshots[0], r.Final()} {
 			at, err := r.along(recorded, recorded.Field).Start(ctx, s.Time, recorded.Store.Upload(s.Samples, s.logDensity))

@@ -108,7 +108,7 @@ func TestLoadRefusesBadFiles(t *testing.T) {
 	for words, data := range map[string][]byte{
 		"not a whole run file": good[:len(good)/2],
 		"not a valid zip":      []byte("t,x\n0,1\n"),
-		"newer scoreflow":      edited(t, good, "format_version.npy", replace("\xf0\x3f", "\x00\x40")),
+		"newer scoreflow":      edited(t, good, "format_version.npy", replace("\x00\x00\x40", "\x00\x08\x40")),
 		"more than the file":   edited(t, good, "samples.npy", replace("(2, 10, 2,), }          ", "(20000000000, 10, 2,), }")),
 		"fits has the wrong":   edited(t, good, "header.npy", replace(`"Means":0`, `"Means":2000000000`)),
 		"no possible run":      edited(t, good, "header.npy", replace(`"Bodies":1`, `"Bodies":0`)),

@@ -15,17 +15,15 @@ import (
 func TestStarvedRunsWarn(t *testing.T) {
 	slow(t)
 	t.Parallel()
-	swimmer := physics.Swimmer()
-	swimmer.T = 15
 	for words, c := range map[string]struct {
 		problem  sbtm.Problem
 		settings sbtm.Settings
 	}{
 		"does not fit the samples":           {typed(t, "dx = sqrt(0.02) dW", twoModes, 1), sbtm.Settings{Features: 4}},
-		"below its nearest-neighbour":        {swimmer.Problem(), sbtm.Settings{Features: 8}},
+		"below its nearest-neighbour":        {typed(t, "da = (a - a^3) dt + 0.3 dW1; db = (a - b) dt + dW2; dc = (b - c) dt + dW3; de = (c - e) dt + dW4", normal(0.5, 0, 0, 0, 0), 4), sbtm.Settings{Features: 1, Ridge: 100}},
 		"above its nearest-neighbour":        {typed(t, "dx = (-x^3 - 2y) dt + dW1; dy = (2x - y) dt + dW2", normal(0.7, 0, 0), 8), sbtm.Settings{Samples: 400, Features: 100, Ridge: 1e-3}},
 		"13 general variables":               {sbtm.Problem{System: sbtm.System{Dim: 13, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(1)}, Start: normal(1, make([]float64, 13)...), T: 1e-3}, sbtm.Settings{Features: 2, Step: 1e-3}},
-		"rounding errors outweighed the rid": {line(doubleWell, 0.5, 0, 0.5, 0.01), sbtm.Settings{Ridge: 1e-12, Step: 1e-3}},
+		"rounding errors outweighed the rid": {sbtm.Problem{System: sbtm.System{Dim: 4, Drift: doubleWell, Diffusion: sbtm.ScalarDiffusion(0.5)}, Start: normal(0.5, 0, 0, 0, 0), T: 0.003}, sbtm.Settings{Features: 256, Ridge: 1e-12, Step: 1e-3}},
 	} {
 		t.Run(words, func(t *testing.T) {
 			c.settings.Samples = cmp.Or(c.settings.Samples, 2000)

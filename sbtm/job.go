@@ -18,8 +18,10 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/memory"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
 	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
@@ -28,6 +30,10 @@ type job struct {
 	problem  Problem
 	dynamics Dynamics
 	settings Settings
+	asked    Settings // as the user gave them
+	// refinements lists those that led to the settings: true for the steps, and false for the features.
+	refinements []bool
+	reference   bool // the run only serves to check another
 	assembly
 	origin   law.Origin
 	first    func() (*mat.Dense, error) // draws the starting samples, once
@@ -51,7 +57,7 @@ func newJob(ctx context.Context, problem Problem, dynamics Dynamics, settings *S
 	if err := settings.validate(dynamics); err != nil {
 		return job{}, err
 	}
-	j = job{problem: problem, dynamics: dynamics, group: cluster.Of(ctx), began: time.Now(), widened: problem.Start.point != nil}
+	j = job{problem: problem, dynamics: dynamics, group: cluster.Of(ctx), began: time.Now(), widened: problem.Start.point != nil, asked: *settings}
 	if j.backend, err = backend.Open(ctx); err != nil {
 		return job{}, err
 	}
@@ -85,10 +91,18 @@ func (j *job) choose(s Settings) (err error) {
 	_, gaussian := p.Start.law.(*law.Gaussian)
 	j.linear = gaussian && j.equation().Linear(j.backend.Backend)
 	s = s.withSizes(p, spec, j.dynamics, j.linear)
-	spec.Features = s.Features
+	if most := spec.MostFeatures(); s.Features > most {
+		return fault.Limit("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, most)
+	}
+	if s.Features > 0 {
+		spec = spec.WithFeatures(s.Features, s.Samples)
+	}
 	// A card rounds the inputs of a float32 product to ten bits, which would ruin the Gram matrix.
 	spec.Single = (s.Features > 0 || s.Network != nil) && !j.backend.OnGPU()
 	j.assembly = s.assemble(j.dynamics, spec)
+	// In three variables an estimate costs more than all the steps between two snapshots, unless those are on splines too.
+	worthwhile := s.Samples >= logspline.LeastSamples && (spec.Dim < spline.MaxDim || spec.Splines > 0)
+	j.estimated = j.plan.Traits().Estimates && spec.Dim <= spline.MaxDim && (worthwhile || !law.Known(p.Start.law))
 	j.settings = s.withSteps(p, j.plan.Traits())
 	return nil
 }
@@ -101,7 +115,8 @@ func (r *Run) extension(ctx context.Context, T float64, settings *Settings) (j j
 	if r.plan != nil && !r.plan.Traits().Extends {
 		return job{}, fault.Input("a run of Settings.Global or Settings.TrainOnSDE does not hold what its score would need later; solve again to the later T")
 	}
-	j = job{dynamics: r.Dynamics, base: r, group: cluster.Of(ctx), warnings: fault.Join(r.Warnings, r.WarningKinds), began: time.Now()}
+	j = job{dynamics: r.Dynamics, base: r, group: cluster.Of(ctx), began: time.Now()}
+	j.warnings = slices.DeleteFunc(fault.Join(r.Warnings, r.WarningKinds), func(w fault.Warning) bool { return w.Kind == fault.NotCached })
 	if j.settings, err = r.Settings.extended(settings, r.Dynamics); err != nil {
 		return job{}, err
 	}
@@ -189,7 +204,10 @@ func (j *job) place() (*mat.Dense, []float64, error) {
 			"choose a start between the walls if that is not what you meant", 100*reflected))
 	}
 	logDensity := j.origin.Folded.LogDensity(x)
-	if law.Known(j.origin.Source) && !linalg.Finite(logDensity...) {
+	if !law.Known(j.origin.Source) {
+		clear(logDensity) // the paths carry its change
+	}
+	if !linalg.Finite(logDensity...) {
 		return nil, nil, fault.Input("the start's log-density is NaN or infinite at one of its own samples; make the two agree")
 	}
 	if !j.plan.Traits().Noiseless {

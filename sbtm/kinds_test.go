@@ -12,7 +12,6 @@ import (
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm"
-	"github.com/scoreflow-go/scoreflow/sbtm/score"
 )
 
 func TestErrorsHaveOneKind(t *testing.T) {
@@ -33,7 +32,7 @@ func TestErrorsHaveOneKind(t *testing.T) {
 		"start":     {solve(line(relax, 1, 0, 0, 1), sbtm.Settings{}), sbtm.ErrInput},
 		"diffusion": {solve(line(relax, -1, 0, 1, 1), sbtm.Settings{Samples: 10}), sbtm.ErrInput},
 		"graph":     {solve(line(func(_, _ *graph.Node) *graph.Node { return nil }, 1, 0, 1, 1), sbtm.Settings{}), sbtm.ErrInput},
-		"features":  {solve(good, sbtm.Settings{Features: score.MaxFeatures + 1}), sbtm.ErrLimit},
+		"features":  {solve(good, sbtm.Settings{Features: 1 << 20}), sbtm.ErrLimit},
 		"steps":     {solve(good, sbtm.Settings{Step: 1e-12}), sbtm.ErrLimit},
 		"memory":    {solve(good, sbtm.Settings{Samples: 1 << 40}), sbtm.ErrLimit},
 		"damaged":   {unreadable, sbtm.ErrDamaged},

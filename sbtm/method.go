@@ -103,10 +103,12 @@ type assembly struct {
 	plan    method.Plan
 	basis   basis.Spec      // without features for a network, or if there is no score
 	network *neural.Network // or nil
+	// estimated says that the entropy and the density come from the present samples, not from the paths.
+	estimated bool
 }
 
 func (s Settings) assemble(dynamics Dynamics, spec basis.Spec) assembly {
-	return assembly{s.plan(dynamics, spec), spec, s.network(spec)}
+	return assembly{plan: s.plan(dynamics, spec), basis: spec, network: s.network(spec)}
 }
 
 // model returns the model of the score.
@@ -115,6 +117,14 @@ func (a assembly) model() flow.Model {
 		return flow.Neural{Network: a.network}
 	}
 	return flow.Linear{Basis: a.basis.New()}
+}
+
+// reading says what a state means. relative says that the start has no density.
+func (a assembly) reading(relative bool) flow.Reading {
+	reading := a.plan.Traits().Reading
+	reading.Relative, reading.Estimated = relative, a.estimated
+	reading.Rough = a.basis.Splines > 0 && a.basis.Dim > 1
+	return reading
 }
 
 // ownNetwork reports whether the score is the user's own graph.

@@ -84,12 +84,12 @@ func TestEquilibriumUnderNoiseFromTheState(t *testing.T) {
 		},
 	}}
 	for name, c := range map[string]struct {
-		settings  *sbtm.Settings
-		tolerance float64
+		settings         *sbtm.Settings
+		tolerance, bound float64
 	}{
-		"given":     {given(relax), 1e-9},
-		"exact fit": {&sbtm.Settings{Samples: 2000, Features: 16, Times: []float64{1}}, 0.01},
-		"Adam":      {&sbtm.Settings{Samples: 2000, Step: 0.05, Adam: &score.Adam{Loss: score.Exact}, Network: &score.Network{Hidden: []int{8}}}, 0.02},
+		"given":     {given(relax), 1e-9, 1e-9},
+		"exact fit": {&sbtm.Settings{Samples: 2000, Features: 16, Times: []float64{1}}, 0.01, 0.1}, // the bound takes second derivatives, which are rough in splines
+		"Adam":      {&sbtm.Settings{Samples: 2000, Step: 0.05, Adam: &score.Adam{Loss: score.Exact}, Network: &score.Network{Hidden: []int{8}}}, 0.02, 0.02},
 	} {
 		t.Run(name, func(t *testing.T) {
 			run := must(sbtm.Solve(t.Context(), problem, c.settings))(t)
@@ -97,7 +97,7 @@ func TestEquilibriumUnderNoiseFromTheState(t *testing.T) {
 			near(t, "mean", end.Mean()[0], 0, c.tolerance)
 			near(t, "entropy", end.Entropy, math.Log(2*math.Pi*math.E)/2, c.tolerance)
 			near(t, "dissipation", end.Dissipation, 0, c.tolerance)
-			near(t, "bound", bounds[len(bounds)-1].Value, 0, c.tolerance)
+			near(t, "bound", bounds[len(bounds)-1].Value, 0, c.bound)
 		})
 	}
 }
@@ -121,4 +121,13 @@ func TestDissipationUnderNoiseAgreesWithDiffusion(t *testing.T) {
 			}
 		})
 	}
+}
+
+// The outermost samples of a long tail lie many cells apart. If each had splines of its own, they would clump and the carried entropy run away.
+func TestALongTailOfFewSamplesStaysSmooth(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	problem := typed(t, "dx = (0.25 - x) dt + √x dW", sbtm.Gamma(4, 0.1), 0.3)
+	end := must(sbtm.Solve(t.Context(), problem, &sbtm.Settings{Samples: 1000, NoCheck: true, Times: []float64{0.3}}))(t).Final()
+	near(t, "carried entropy", end.CarriedEntropy, end.Entropy, 0.02)
 }

@@ -21,7 +21,7 @@ t, x = run["time"], run["samples"]
 dict(run) # reads every entry
 print(run["format_version"], header["Backend"], x.shape, t[1], "%.12f %.12f" % (run["samples"][2, 7, 1], run["entropy"][2]))`
 	got, err := exec.CommandContext(t.Context(), "python3", "-c", script, save(t, run)).CombinedOutput()
-	want := fmt.Sprintf("1.0 %s (3, 10, 2) 0.5 %.12f %.12f\n", run.Backend, run.Final().Samples.At(7, 1), run.Final().Entropy)
+	want := fmt.Sprintf("2.0 %s (3, 10, 2) 0.5 %.12f %.12f\n", run.Backend, run.Final().Samples.At(7, 1), run.Final().Entropy)
 	if err != nil || string(got) != want {
 		t.Errorf("NumPy gave %s (%v), want %s", got, err, want)
 	}

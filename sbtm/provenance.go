@@ -34,18 +34,33 @@ var recent struct {
 	list []Provenance
 }
 
-// Provenances returns the provenance of each of the last 64 runs that this process has solved or loaded. Package plots saves them with each figure.
+// Provenances returns the provenance of each of the last 64 runs that this process has solved or loaded.
 func Provenances() []Provenance {
 	recent.Lock()
 	defer recent.Unlock()
 	return slices.Clone(recent.list)
 }
 
+// Provenance says how the run was made. Package plots saves it with each figure that shows the run.
+func (r *Run) Provenance() Provenance {
+	if r == nil || len(r.Snapshots) == 0 {
+		return Provenance{}
+	}
+	return Provenance{r.methodName(), r.Text, r.Snapshots[0].Time, r.Final().Time, r.Settings, r.Backend, r.Versions, r.Ranks}
+}
+
+// Provenance is that of the snapshot's run. It reports false for a snapshot that comes from none.
+func (s Snapshot) Provenance() (Provenance, bool) {
+	if s.provenance == nil {
+		return Provenance{}, false
+	}
+	return *s.provenance, true
+}
+
 func remember(r *Run) {
 	recent.Lock()
 	defer recent.Unlock()
-	p := Provenance{r.methodName(), r.Text, r.Snapshots[0].Time, r.Final().Time, r.Settings, r.Backend, r.Versions, r.Ranks}
-	recent.list = append(slices.Delete(recent.list, 0, max(0, len(recent.list)+1-remembered)), p)
+	recent.list = append(slices.Delete(recent.list, 0, max(0, len(recent.list)+1-remembered)), r.Provenance())
 }
 
 // sources is the solver's own code, so that any edit of it changes every key of the cache.

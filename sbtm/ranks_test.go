@@ -91,7 +91,7 @@ func TestAStageSendsTheSameWhateverTheSamples(t *testing.T) {
 	perStage := func(samples int) int {
 		var numbers [2]int
 		for i := range numbers {
-			_, numbers[i] = solveOnRanks(t, 2, request{shortSwimmer(), sbtm.Settings{Samples: samples, Rule: sbtm.Euler, Step: 0.01 / float64(1+i), Times: []float64{0.5}}})
+			_, numbers[i] = solveOnRanks(t, 2, request{shortSwimmer(), sbtm.Settings{Samples: samples, NoCheck: true, Rule: sbtm.Euler, Step: 0.01 / float64(1+i), Times: []float64{0.5}}})
 		}
 		return (numbers[1] - numbers[0]) / 50
 	}

@@ -44,6 +44,10 @@ type Run struct {
 	Updates int
 	// Training holds, for global SBTM, the KL bound at T on the batch of each update.
 	Training []float64
+	// Errors estimates those of the final snapshot.
+	Errors Errors
+	// Refinements is how often the run's check made it begin again with finer Settings.
+	Refinements int
 	// Warnings say what was less than ideal, and what to change. WarningKinds has the kind of each.
 	Warnings     []string
 	WarningKinds []WarningKind
@@ -58,10 +62,21 @@ type Run struct {
 	flow   *flow.Flow // opened at first need
 }
 
-// label takes the names and text of the system, and the axes of the basis.
+// label takes the names and text of the system, and the axes of the basis, and marks the snapshots as the run's.
 func (r *Run) label(system System) {
 	r.Names, r.Axes, r.Text = system.names(), make([]Axis, system.Dim), system.Text
 	copy(r.Axes, r.basis.Axes)
+	provenance := r.Provenance()
+	for i := range r.Snapshots {
+		r.Snapshots[i].provenance = &provenance
+	}
+}
+
+// own returns a snapshot that comes from the run.
+func (r *Run) own(s flow.Snapshot) Snapshot {
+	snapshot := outer(s)
+	snapshot.provenance = r.Final().provenance
+	return snapshot
 }
 
 // Warned reports whether the run has a warning of the kind.
@@ -77,7 +92,9 @@ func (r *Run) Final() Snapshot {
 
 // At returns the state at any time of the run. Between snapshots it carries the earlier one forward, along the
 // recorded flow. For the SDE that takes fresh noise: the density is right, but the paths are not the run's own.
-func (r *Run) At(t float64) (snapshot Snapshot, err error) {
+func (r *Run) At(t float64) (Snapshot, error) { return r.at(context.Background(), t) }
+
+func (r *Run) at(ctx context.Context, t float64) (snapshot Snapshot, err error) {
 	if t, err = r.within(t); err != nil {
 		return Snapshot{}, err
 	}
@@ -85,7 +102,7 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 	if found {
 		return r.Snapshots[i], nil
 	}
-	ctx, from := context.Background(), r.Snapshots[i-1]
+	from := r.Snapshots[i-1]
 	err = r.withFlow(ctx, func(recorded flow.Recorded) error {
 		stepper, y := r.plan.Replay(recorded, r.Settings.Seed, uint64(i)), recorded.Store.Upload(from.Samples, from.logDensity)
 		in, err := integrate.New(ctx, recorded.Store, stepper, r.tolerance(), from.Time, t, y)
@@ -96,8 +113,8 @@ func (r *Run) At(t float64) (snapshot Snapshot, err error) {
 		if err := in.Reach(ctx, t); err != nil {
 			return in.Stopped(err)
 		}
-		now, err := recorded.Observe(in.State, r.plan.Traits().Reading)
-		snapshot = outer(now)
+		now, err := recorded.Observe(in.State, r.reading(r.relative()))
+		snapshot = r.own(now)
 		return err
 	})
 	return snapshot, err
@@ -182,6 +199,9 @@ func (r *Run) checkPoints(points mat.Matrix) (*mat.Dense, error) {
 	}
 	return x, nil
 }
+
+// relative reports whether the start had no density.
+func (r *Run) relative() bool { return math.IsNaN(r.Snapshots[0].CarriedEntropy) }
 
 // tolerance is the run's own or, for a run of fixed steps, its method's default.
 func (r *Run) tolerance() float64 { return cmp.Or(r.Settings.Tolerance, r.plan.Traits().Tolerance) }

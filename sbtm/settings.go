@@ -29,14 +29,15 @@ type Settings struct {
 	// fewer if they would take over 512 MiB.
 	Times []float64
 
-	// Rule is the Runge-Kutta rule. Zero means BogackiShampine for a learnt nonlinear score, where stability limits
-	// the step, and DormandPrince otherwise, where accuracy does. For Adam it means Euler, in 1000 steps
+	// Rule is the Runge-Kutta rule. Zero means RK43 on splines; BogackiShampine for another learnt nonlinear score, where
+	// stability limits the step; and DormandPrince otherwise, where accuracy does. For Adam it means Euler, in 1000 steps
 	// unless Step or Steps is set; a Tolerance makes those adaptive too.
 	// Adaptive steps go over to a Chebyshev rule while the flow is stiff.
 	Rule Rule
-	// Tolerance bounds an adaptive step's error: the root mean square over samples of the error in position,
-	// in standard deviations, and of the error in log ρ. Zero means 2e-3 for a learnt score, which errs by more than that;
-	// 1e-4 for the exact fit of one variable, or without noise; 1e-5 for an affine or given score;
+	// Tolerance bounds an adaptive step's error: the average over samples of the error in position,
+	// in standard deviations, and of the error in log ρ. Half of it bounds what all steps together damp of the variances.
+	// Zero means 2e-3 for a learnt score, which errs by more than that;
+	// 1e-4 without noise; 1e-5 for an affine or given score;
 	// and 3e-3 for the SDE, whose error averages out.
 	Tolerance float64
 	// Step fixes the step size. A step is cut short where it would pass one of Times, or T.
@@ -44,11 +45,15 @@ type Settings struct {
 	// Steps lists the size of every step. They must add up to T − T0.
 	Steps []float64
 
-	// Features is about how many nonlinear features the score has, at most 2000. Zero means 64, 112, 192 and 256 for one, two, three
-	// and more variables; fewer if there are few samples, or none for a linear system.
+	// Features is about how many nonlinear features the score has, at most 2000. Zero means 192 for three variables and 256 for more;
+	// fewer if there are few samples, or none for a linear system.
+	//
+	// In one or two variables they are splines, which the fit chooses itself. Features is then the most that it may use, up to 20 000.
+	// Zero means 300 and 700, and more than that makes the cells finer. Three variables, or two of an Odd system, get splines above 256.
 	Features int
 	// Ridge is the penalty on each nonlinear feature, relative to its mean square. Zero means 2/Samples, at least 1e-5,
 	// and twice that for the mirror pairs of an Odd system.
+	// For splines it scales the penalty on their third derivatives.
 	// A larger one smooths the score and allows longer steps, but lets the entropy leak.
 	Ridge float64
 
@@ -61,6 +66,11 @@ type Settings struct {
 	// TrainOnSDE learns the score from samples of the SDE instead of the flow's own, after each fixed step or else
 	// each of the SDE's. This is the paper's baseline: nothing then corrects the flow's errors.
 	TrainOnSDE bool
+
+	// NoCheck turns off the run's own check, against the SDE and against a coarser run. That saves time,
+	// and leaves Run.Errors unknown. With the check, a run that proves too coarse begins again with finer steps, or with more
+	// features and samples, unless those are set here.
+	NoCheck bool `json:",omitempty"`
 
 	// Progress, if not nil, is called at the start and after every step.
 	Progress func(Progress) `json:"-"`
@@ -80,10 +90,11 @@ const (
 	RK4                             // order 4
 	BogackiShampine                 // order 3
 	DormandPrince                   // order 5
+	RK43                            // order 4: RK4 with an error estimate
 )
 
 var tableaus = map[Rule]*rk.Tableau{
-	Euler: rk.Euler, Heun: rk.Heun, RK4: rk.RK4, BogackiShampine: rk.BogackiShampine, DormandPrince: rk.DormandPrince,
+	Euler: rk.Euler, Heun: rk.Heun, RK4: rk.RK4, BogackiShampine: rk.BogackiShampine, DormandPrince: rk.DormandPrince, RK43: rk.RK43,
 }
 
 // Progress tells how far a run has come.
@@ -104,8 +115,7 @@ type Progress struct {
 }
 
 const (
-	maxDim      = sampling.MaxDim
-	maxFeatures = score.MaxFeatures
+	maxDim = sampling.MaxDim
 	// usualSamples give the moments of a few variables to about 1e-3.
 	usualSamples = 10_000
 	// A Gaussian that stays one has its exact moments anyway. It gets gaussianNumbers in all, and leastPerVariable samples for each variable.
@@ -126,12 +136,10 @@ func (s Settings) validate(dynamics Dynamics) error {
 		return fault.Input("Settings.Samples is %d; it must be positive, or zero for the default", s.Samples)
 	case s.Checkpoints < 0:
 		return fault.Input("Settings.Checkpoints is %v; it must be positive, or zero for the default", s.Checkpoints)
-	case s.Features > maxFeatures:
-		return fault.Limit("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
 	case s.Features < 0:
-		return fault.Input("Settings.Features is %d; it must be from 1 to %d, or zero for the default", s.Features, maxFeatures)
+		return fault.Input("Settings.Features is %d; it must be positive, or zero for the default", s.Features)
 	case !known && s.Rule != 0:
-		return fault.Input("Settings.Rule is %d; use sbtm.Euler, Heun, RK4, BogackiShampine or DormandPrince", s.Rule)
+		return fault.Input("Settings.Rule is %d; use sbtm.Euler, Heun, RK4, RK43, BogackiShampine or DormandPrince", s.Rule)
 	case dynamics == SDE && known && s.Rule != Heun:
 		return fault.Input("the SDE always takes stochastic Heun steps; leave Settings.Rule unset")
 	case dynamics != SDE && known && tableau.Error == nil && !s.fixedSteps():
@@ -161,8 +169,8 @@ func (s Settings) withSizes(p Problem, spec basis.Spec, dynamics Dynamics, linea
 		independent /= 2
 	}
 	s.Ridge = cmp.Or(s.Ridge, max(ridgeSamples/independent, leastRidge))
-	if s.Features == 0 && !linear {
-		s.Features = spec.DefaultFeatures(s.Samples)
+	if s.Features > 0 || !linear {
+		s.Features = spec.WithFeatures(s.Features, s.Samples).Features
 	}
 	return s
 }
@@ -217,13 +225,16 @@ func (s Settings) extended(changes *Settings, dynamics Dynamics) (Settings, erro
 	switch {
 	case c.Samples != 0 && c.Samples != s.Samples || c.Seed != 0 && c.Seed != s.Seed || c.Features != 0 && c.Features != s.Features ||
 		c.Ridge != 0 && c.Ridge != s.Ridge || c.Adam != nil || c.Global != nil || c.Network != nil || c.TrainOnSDE:
-		return s, fault.Input("an extension keeps the run's samples and method; give only Times, the steps, Progress, NoCache or Checkpoints")
+		return s, fault.Input("an extension keeps the run's samples and method; give only Times, the steps, Progress, NoCheck, NoCache or Checkpoints")
 	case c.fixedSteps() || c.Tolerance != 0:
 		s.Step, s.Steps, s.Tolerance = c.Step, slices.Clone(c.Steps), c.Tolerance
+	case len(s.Steps) > 0: // those end where the run does, so it goes on with the last
+		s.Step, s.Steps = s.Steps[len(s.Steps)-1], nil
 	}
 	if c.Rule != 0 {
 		s.Rule = c.Rule
 	}
+	s.NoCheck = s.NoCheck || c.NoCheck
 	s.Times, s.Progress, s.NoCache, s.Checkpoints = slices.Clone(c.Times), c.Progress, c.NoCache, c.Checkpoints
 	return s, s.validate(dynamics)
 }

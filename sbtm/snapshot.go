@@ -8,16 +8,23 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 )
 
 // Snapshot is the state at one time. What is undefined is NaN: the SDE gives samples and nothing else.
 type Snapshot struct {
 	Time float64
-	// Entropy is H = −E[log ρ]. It needs the starting density.
+	// Entropy is H = −E[log ρ]. For the exact fit in few variables it is estimated from the samples of this time;
+	// see Run.HasDensity. Otherwise, and for a Gaussian that stays one, it is CarriedEntropy.
 	Entropy float64
+	// CarriedEntropy is the paper's: log ρ is carried along each path from the start, whose density it needs.
+	// Any bias in EntropyRate adds up in it.
+	CarriedEntropy float64
 	// EntropyRate is dH/dt = E[∇·v], for the velocity v of the flow. It is zero in a steady state.
+	// On splines in two or three variables that is biased, and it is the rate of the estimated Entropy.
 	EntropyRate float64
-	// EntropyRateByScore is dH/dt in its other form, −E[s·v]. The two agree if the score s is right.
+	// EntropyRateByScore is dH/dt in its other form, −E[s·v]. Fitting the score s forces the two together,
+	// so their agreement is no check of a run; Run.Errors is.
 	// It needs the whole score, which a network or identical bodies do not learn if D is singular.
 	EntropyRateByScore float64
 	// Dissipation is E[vᵀD⁻¹v], the total entropy production if all variables are even under time reversal.
@@ -26,18 +33,22 @@ type Snapshot struct {
 	// Samples has a row per sample. Row i follows the same path from one snapshot to the next.
 	Samples *mat.Dense
 
-	logDensity []float64 // at each sample; nil for the SDE
+	logDensity []float64          // at each sample; nil for the SDE
+	density    *logspline.Density // the estimate that Entropy comes from, if it is at hand
+	provenance *Provenance
 }
 
 // outer and inner convert between a Snapshot and the solver's own.
 func outer(s flow.Snapshot) Snapshot {
-	return Snapshot{Time: s.Time, Entropy: s.Entropy, EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
-		Samples: s.Samples, logDensity: s.LogDensity}
+	return Snapshot{Time: s.Time, Entropy: s.Entropy, CarriedEntropy: s.CarriedEntropy,
+		EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
+		Samples: s.Samples, logDensity: s.LogDensity, density: s.Density}
 }
 
 func (s Snapshot) inner() flow.Snapshot {
-	return flow.Snapshot{Time: s.Time, Entropy: s.Entropy, EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
-		Samples: s.Samples, LogDensity: s.logDensity}
+	return flow.Snapshot{Time: s.Time, Entropy: s.Entropy, CarriedEntropy: s.CarriedEntropy,
+		EntropyRate: s.EntropyRate, EntropyRateByScore: s.EntropyRateByScore, Dissipation: s.Dissipation,
+		Samples: s.Samples, LogDensity: s.logDensity, Density: s.density}
 }
 
 func outerSnapshots(list []flow.Snapshot) (snapshots []Snapshot) {

@@ -15,8 +15,8 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/law"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/method"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/runfile"
 )
 
 // Solver is a run in progress, for callers who drive the steps themselves. It is not safe for concurrent use.
@@ -25,13 +25,15 @@ type Solver struct {
 	flow       *flow.Flow
 	method     method.Method
 	integrator *integrate.Integrator
-	reading    flow.Reading
+	meaning    flow.Reading // of the integrator's state
 
 	snapshots    []flow.Snapshot
 	fingerprints []equation.Fingerprint
 	health       diagnose.Health
-	notices      []fault.Warning // for the progress reports alone
-	closed       *Run            // the result, once the device is released
+	monitor      *diagnose.Monitor // or nil
+	inspections  []float64         // its times
+	notices      []fault.Warning   // for the progress reports alone
+	closed       *Run              // the result, once the device is released
 }
 
 // Init prepares what Solve does, and fits the score at T0, or trains it globally.
@@ -46,9 +48,9 @@ func Init(ctx context.Context, problem Problem, settings *Settings) (solver *Sol
 }
 
 // start returns a solver at the beginning, at the end of the run that the job extends, or at a checkpoint if one is given.
-func (j job) start(ctx context.Context, saved *runfile.Checkpoint) (solver *Solver, err error) {
-	s := &Solver{job: j, reading: j.plan.Traits().Reading}
-	s.reading.Antithetic = j.basis.Odd && j.settings.Samples%2 == 0 // so only half the samples are carried
+func (j job) start(ctx context.Context, saved *checkpoint) (solver *Solver, err error) {
+	s := &Solver{job: j, meaning: j.reading(j.base == nil && !law.Known(j.origin.Source) || j.base != nil && j.base.relative())}
+	s.meaning.Antithetic = j.basis.Odd && j.settings.Samples%2 == 0 // so only half the samples are carried
 	if err := j.report(Progress{Time: j.problem.T0}, j.warnings); err != nil {
 		return nil, err
 	}
@@ -86,7 +88,7 @@ func (s *Solver) prepare() (setup method.Setup, err error) {
 	if logDensity == nil {
 		logDensity = make([]float64, n)
 	}
-	if s.reading.Antithetic {
+	if s.meaning.Antithetic {
 		n /= 2
 	}
 	if ranks := s.group.Size(); ranks > 1 && n < equation.Fingerprinted*ranks {
@@ -102,26 +104,37 @@ func (s *Solver) prepare() (setup method.Setup, err error) {
 			setup.Grid = append(setup.Grid, stop.Time)
 		}
 	}
-	if s.base == nil { // one block, so that the tests compile nothing more; and the same on every rank
-		block := mat.DenseCopyOf(x.Slice(0, s.flow.Store.FirstBlock(n/s.group.Size()), 0, dim))
-		err = s.flow.Test(s.claims(s.flow), block, s.problem.T0, s.problem.T)
+	if !s.reference {
+		err = s.flow.Test(s.claims(s.flow), s.probes(x), setup.T0, setup.T)
 	}
 	return setup, err
 }
 
+// probes returns the samples on which claims are tested: one block, so that the tests compile nothing more, and the same on every rank.
+func (s *Solver) probes(x *mat.Dense) *mat.Dense {
+	n, dim := x.Dims()
+	if s.meaning.Antithetic {
+		n /= 2
+	}
+	return mat.DenseCopyOf(x.Slice(0, s.flow.Store.FirstBlock(n/s.group.Size()), 0, dim))
+}
+
 // begin starts the method and its integrator.
-func (s *Solver) begin(ctx context.Context, setup method.Setup, saved *runfile.Checkpoint) (err error) {
+func (s *Solver) begin(ctx context.Context, setup method.Setup, saved *checkpoint) (err error) {
 	if s.method, err = s.plan.Start(ctx, setup); err != nil {
 		return err
 	}
+	s.inspections = inspectionTimes(setup.T0, s.stops)
+	var found diagnose.Findings
 	if saved != nil {
-		return s.restore(saved)
+		found, err = saved.Findings, s.restore(saved)
+	} else if s.integrator, err = integrate.New(ctx, s.flow.Store, s.method.Stepper(), setup.Tolerance, setup.T0, setup.T, setup.Upload()); err == nil && s.base == nil {
+		err = s.record(ctx, true)
 	}
-	s.integrator, err = integrate.New(ctx, s.flow.Store, s.method.Stepper(), setup.Tolerance, setup.T0, setup.T, setup.Upload())
-	if err != nil || s.base != nil {
-		return err
+	if err == nil {
+		s.startMonitor(ctx, s.snapshots[max(0, setup.Past.Snapshots-1)], found)
 	}
-	return s.record(true)
+	return err
 }
 
 // Time is how far the run has come.
@@ -136,9 +149,13 @@ func (s *Solver) steps() int {
 }
 
 // Done reports whether the run has reached T.
-func (s *Solver) Done() bool { return len(s.stops) == 0 }
+func (s *Solver) Done() bool { return len(s.stops) == 0 && !s.due() }
+
+// due reports whether the run must be inspected before it goes on.
+func (s *Solver) due() bool { return s.monitor != nil && s.monitor.Due(s.Time()) }
 
 // Step takes one Runge-Kutta step. After an error the solver still holds its last good state.
+// If the run's check then makes it begin again with finer settings, Time goes back to T0.
 func (s *Solver) Step(ctx context.Context) error {
 	if s.Done() || s.closed != nil {
 		return fault.Input("the solver is done or closed; check Done before each Step, and Close last")
@@ -156,6 +173,16 @@ func (s *Solver) Step(ctx context.Context) error {
 
 func (s *Solver) step(ctx context.Context) (err error) {
 	defer device.Catch(&err)
+	if !s.due() { // or else an inspection was interrupted
+		err = s.advance(ctx)
+	}
+	if err == nil && s.due() {
+		err = s.inspect(ctx)
+	}
+	return err
+}
+
+func (s *Solver) advance(ctx context.Context) (err error) {
 	next, before := s.stops[0], s.Time()
 	err = s.integrator.Step(ctx, next.Time)
 	if s.Time() == before {
@@ -165,12 +192,14 @@ func (s *Solver) step(ctx context.Context) (err error) {
 	if arrived {
 		s.stops = s.stops[1:]
 	}
-	return errors.Join(err, s.record(arrived && next.Snapshot))
+	return errors.Join(err, s.record(ctx, arrived && next.Snapshot))
 }
 
 // record tells the method of the current state, and on request takes a snapshot and examines it.
-func (s *Solver) record(snapshot bool) error {
-	s.method.Accept(s.integrator.State)
+func (s *Solver) record(ctx context.Context, snapshot bool) (err error) {
+	if s.method.Accept(s.integrator.State) { // the snapshot is of the fit that was recorded
+		defer func() { err = cmp.Or(err, s.integrator.Refresh(ctx)) }()
+	}
 	if !snapshot {
 		return nil
 	}
@@ -181,15 +210,27 @@ func (s *Solver) record(snapshot bool) error {
 		return err
 	}
 	s.snapshots, s.fingerprints = append(s.snapshots, now), append(s.fingerprints, fingerprint)
-	if traits, p := s.plan.Traits(), s.problem; traits.Scored && !traits.Gaussian {
-		s.health.Inspect(s.flow, s.snapshots, at, (now.Time-p.T0)/(p.T-p.T0))
+	traits, p := s.plan.Traits(), s.problem
+	if s.meaning.Estimated && now.Density == nil && now.Time != p.T0 {
+		s.health.Unfitted++
 	}
-	return nil
+	if s.reference || !s.health.Due((now.Time-p.T0)/(p.T-p.T0)) {
+		return nil
+	}
+	if traits.Scored && !traits.Gaussian {
+		s.health.Inspect(s.flow, s.snapshots, at)
+	}
+	if now.Time == p.T0 || traits.Noiseless { // without noise the samples may have met
+		return nil
+	}
+	return s.flow.Retest(s.claims(s.flow), s.probes(now.Samples), now.Time)
 }
 
 func (s *Solver) observe(at integrate.State) (now flow.Snapshot, fingerprint equation.Fingerprint, err error) {
 	defer device.Catch(&err)
-	if now, err = s.flow.Observe(at, s.reading); err != nil {
+	reading := s.meaning
+	reading.Estimated = reading.Estimated && (reading.Relative || at.Time != s.problem.T0) // a known start needs no estimate
+	if now, err = s.flow.Observe(at, reading); err != nil {
 		return now, nil, err
 	}
 	fingerprint, err = s.flow.Fingerprint(at.Now, now.Samples, at.Drifts)
@@ -210,7 +251,8 @@ func (s *Solver) Run() *Run {
 		assembly: s.assembly, origin: s.origin, history: result.History, fingerprints: slices.Clip(s.fingerprints), system: &s.problem.System,
 	}
 	run.Warnings, run.WarningKinds = fault.Split(s.allWarnings())
-	run.label(s.problem.System)
+	errors, _ := s.verdict()
+	run.Errors, run.Refinements = Errors(errors), len(s.refinements)
 	if run.Final().Time != s.Time() {
 		at, release := s.integrator.Gathered(s.flow.Store.Device)
 		defer release()
@@ -218,12 +260,14 @@ func (s *Solver) Run() *Run {
 			run.Snapshots, run.fingerprints = append(run.Snapshots, outer(now)), append(run.fingerprints, fingerprint)
 		}
 	}
+	run.label(s.problem.System)
 	return run
 }
 
 func (s *Solver) allWarnings() []fault.Warning {
 	traits := s.plan.Traits()
-	return slices.Concat(s.warnings, s.method.Warnings(), s.health.Warnings(s.origin.Source, traits.Finer, traits.Smoother))
+	_, checked := s.verdict()
+	return fault.Latest(s.warnings, slices.Concat(s.method.Warnings(), checked, s.health.Warnings(s.origin.Source, traits.Finer, traits.Smoother)))
 }
 
 // Close releases the solver's device memory. Its runs stay usable.
@@ -233,6 +277,9 @@ func (s *Solver) Close() {
 }
 
 func (s *Solver) release() {
+	if s.monitor != nil {
+		s.monitor.Stop()
+	}
 	if s.integrator != nil {
 		s.integrator.Free()
 	}

@@ -98,8 +98,8 @@ func Custom(dim int, sample func(random *rand.Rand) []float64, logDensity func(x
 
 // Samples starts from the given ones, a row each. A run takes all of them, unless Settings.Samples asks for fewer.
 //
-// Their density is unknown. So Entropy is NaN, and LogDensity, KLBound, Draw and the networks return an error.
-// The entropy's rate, the dissipation, the velocity and Langevin need no such knowledge.
+// Their density is unknown. So CarriedEntropy is NaN, and CarriedLogDensity, KLBound, Draw and the networks return an error.
+// So it is with Entropy and LogDensity in over three variables. The entropy's rate, the dissipation, the velocity and Langevin need no such knowledge.
 func Samples(rows mat.Matrix) Start {
 	x := copyMatrix(rows)
 	if x == nil {

@@ -89,7 +89,7 @@ func TestPointIsWidenedByItsNoise(t *testing.T) {
 	wantError(t, err, "no noise reaches x")
 }
 
-func TestSamplesAloneGiveWhatNeedsNoDensity(t *testing.T) {
+func TestSamplesAloneGiveADensityButNoCarriedOne(t *testing.T) {
 	slow(t)
 	t.Parallel()
 	rows := must(sbtm.Solve(t.Context(), line(relax, 1, 2, 0.5, 1), &sbtm.Settings{Samples: 2000}))(t).Snapshots[0].Samples
@@ -97,10 +97,12 @@ func TestSamplesAloneGiveWhatNeedsNoDensity(t *testing.T) {
 	end, variance := must(run.At(0.5))(t), 1-0.75*math.Exp(-1)
 	near(t, "variance", end.Covariance().At(0, 0), variance, 1e-3)
 	near(t, "entropy rate", end.EntropyRate, (1-variance)/variance, 0.01)
-	if !math.IsNaN(end.Entropy) || !mat.Equal(run.Snapshots[0].Samples, rows) || describe(t, must(sbtm.Load(save(t, run)))(t)) != describe(t, run) {
-		t.Errorf("the run should start from all the rows, save whole, and have no entropy, not %g", end.Entropy)
+	near(t, "entropy", end.Entropy, math.Log(2*math.Pi*math.E*variance)/2, 0.005)
+	near(t, "density", must(run.Density(t.Context(), 0.5, vector(end.Mean())))(t)[0], 1/math.Sqrt(2*math.Pi*variance), 0.005)
+	if !math.IsNaN(end.CarriedEntropy) || !mat.Equal(run.Snapshots[0].Samples, rows) || describe(t, must(sbtm.Load(save(t, run)))(t)) != describe(t, run) {
+		t.Errorf("the run should start from all the rows, save whole, and carry no entropy, not %g", end.CarriedEntropy)
 	}
-	_, err1 := run.LogDensity(t.Context(), 1, rows)
+	_, err1 := run.CarriedLogDensity(t.Context(), 1, rows)
 	_, err2 := run.KLBound(t.Context(), 0)
 	_, err3 := run.Draw(t.Context(), 1, 10, 1)
 	for _, err := range []error{err1, err2, err3} {

@@ -94,7 +94,8 @@ func BenchmarkStage(b *testing.B) {
 			solver := warmSolver(b, problem, &sbtm.Settings{Rule: sbtm.Euler, Step: problem.T / 1e5, Times: []float64{problem.T}})
 			s, used := problem.System, solver.Run().Settings
 			features, rows := score.Model{Dim: s.Dim, Bodies: max(1, s.Bodies), Features: used.Features}.Size(), used.Samples*s.Dim //nolint:staticcheck // nothing else outside the solver counts its features
-			if s.Odd { // half the samples, and one matrix for all components
+			// Half the samples are computed, with one matrix for all components.
+			if s.Odd {
 				rows = used.Samples / 2
 			}
 			for b.Loop() {

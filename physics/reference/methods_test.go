@@ -5,6 +5,7 @@ package reference
 import (
 	"fmt"
 	"math"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/stat"
@@ -69,16 +70,19 @@ func TestGlobal(t *testing.T) {
 			name            string
 			problem         sbtm.Problem
 			mean, variances []float64
+			warnings        []sbtm.WarningKind
 		}{
-			{"moving trap", trap.Problem(), exact.Mean, []float64{exact.Covariance.At(0, 0), exact.Covariance.At(1, 1)}},
-			{"double well", well.Problem(), []float64{0}, []float64{0.8295}},
+			{"moving trap", trap.Problem(), exact.Mean, []float64{exact.Covariance.At(0, 0), exact.Covariance.At(1, 1)}, nil},
+			{"double well", well.Problem(), []float64{0}, []float64{0.8295}, []sbtm.WarningKind{sbtm.WarnScoreMisfit}}, // its score is rough
 		} {
 			t.Run(fmt.Sprint(c.name, "/", seed), func(t *testing.T) {
 				run, err := sbtm.Solve(t.Context(), c.problem, &sbtm.Settings{Seed: seed, Global: &score.Global{}, NoCache: true})
 				if err != nil {
 					t.Fatal(err)
 				}
-				t.Log(run.Warnings) // the double well's score is rough enough for one
+				if !slices.Equal(run.WarningKinds, c.warnings) {
+					t.Errorf("the run warns %q; want the kinds %q", run.Warnings, c.warnings)
+				}
 				bounds, err := run.KLBound(t.Context(), 0)
 				if err != nil {
 					t.Fatal(err)

@@ -170,7 +170,7 @@ func Swimmer(run *sbtm.Run) (Table, error) {
 		{"largest error of E[xv]", worst[1], 0, 0.002},
 		{"largest error of E[v²]", worst[2], 0, 0.002},
 		{"mean dH/dt over 50 ≤ t ≤ 100", rate, 0, 0.003},
-		{"carried entropy at t = 15", early.Entropy, entropy.Values[slices.Index(entropy.Times, 15)], 0.05},
+		{"carried entropy at t = 15", early.CarriedEntropy, entropy.Values[slices.Index(entropy.Times, 15)], 0.05},
 		{"nearest-neighbour entropy at t = 100", end.NeighbourEntropy(20), entropy.Values[slices.Index(entropy.Times, 100)], 0.05},
 	}, err
 }

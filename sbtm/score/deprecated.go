@@ -95,7 +95,7 @@ func (m Model) AffineSums(frame []float64, cloud Cloud) []float64 {
 
 // Solve returns the coefficients that minimise the loss, given Sums added over n points.
 func (m Model) Solve(sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
-	return m.spec().New().Solve(sums, n, ridge)
+	return m.spec().New().Solve(nil, sums, n, ridge)
 }
 
 // Flux returns the score, the flux and its divergence.

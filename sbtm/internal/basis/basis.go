@@ -28,7 +28,7 @@ type Basis interface {
 	Sums(frame *graph.Node, p equation.Points, design Design) *graph.Node
 	// Solve returns the coefficients that minimise the loss, given the sums over n points.
 	// It reports whether rounding errors in the sums outweighed the ridge.
-	Solve(sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error)
+	Solve(frame, sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error)
 	// Flux returns the score s [Dim, m], the flux u = Ds + ∇·D that the flow takes from the Itô drift, and ∇·u [m].
 	// diffusion is one body's D, unless that depends on the state.
 	Flux(frame, theta, diffusion *graph.Node, p equation.Points, design Design) (score, flux, divergence *graph.Node)
@@ -41,13 +41,26 @@ type Affine interface {
 	AffineSums(frame []float64, cloud equation.Cloud) []float64
 }
 
+// Adaptive is a basis whose resolution changes between steps. Its graphs do not.
+type Adaptive interface {
+	Basis
+	// After returns the basis for the step after a fit, and whether its resolution differs from the fit's.
+	After(frame, theta []float64) (next Basis, changed bool)
+	// Table returns the coefficients in the form that Flux takes, whose length never changes.
+	Table(frame, theta []float64) []float64
+	// Holds reports whether a frame and coefficients from a file fit together.
+	Holds(frame, theta []float64) bool
+}
+
 // Traits are the sizes of a basis, and what it needs.
 type Traits struct {
 	// Size is the number of features.
 	Size int
 	// Width is about how many numbers a Design holds for one point, or takes to compute.
 	Width int
-	// FrameLength and ThetaLength are the lengths of the frame and of the coefficients.
+	// GramNumbers is about how many numbers the sums hold.
+	GramNumbers int
+	// FrameLength and ThetaLength are the lengths of the frame and of the coefficients. The latter is negative if it varies.
 	FrameLength, ThetaLength int
 	// Jacobian and Subset ask for Points.Jacobian and Cloud.Samples.
 	Jacobian, Subset bool

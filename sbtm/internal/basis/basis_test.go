@@ -161,7 +161,7 @@ func TestAffineSumsMatchTheGraph(t *testing.T) {
 func TestSolveSurvivesAnIndefiniteGramMatrix(t *testing.T) {
 	m := Spec{Dim: 1, Bodies: 1, Features: 1}
 	const over = 1 + 1e-5
-	theta, rounded, err := m.New().Solve([]float64{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, over, 0, 0, over, 1 /* c: */, 0, 1, 2, 2}, 1, 1e-6)
+	theta, rounded, err := m.New().Solve(nil, []float64{1, 0, 0, 0, 0, 1, 0, 0, 0, 0, 1, over, 0, 0, over, 1 /* c: */, 0, 1, 2, 2}, 1, 1e-6)
 	if err != nil || !rounded || !floats.EqualApprox(theta, []float64{0, -1, -1, -1}, 1e-4) {
 		t.Errorf("θ = %v, %v", theta, err)
 	}

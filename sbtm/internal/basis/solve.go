@@ -11,6 +11,11 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
+var (
+	errNotFinite = errors.New("the features are not finite")
+	errSingular  = errors.New("the fit's equations are singular")
+)
+
 // floor is added to A's diagonal, for features that vanish on every sample but for rounding. The others are of order one.
 func (s Spec) floor() float64 {
 	if s.Single {
@@ -31,7 +36,7 @@ func (s Spec) solveNormal(sums []float64, k, n int, p penalty) (theta []float64,
 	a, c := sums[:k*k], sums[k*k:]
 	sides := len(c) / k
 	if !linalg.Finite(sums...) {
-		return nil, false, errors.New("the features are not finite")
+		return nil, false, errNotFinite
 	}
 	// Scale the features to unit norm, so that the ridge and the rounding error are alike for all.
 	scale := make([]float64, k)
@@ -54,7 +59,7 @@ func (s Spec) solveNormal(sums []float64, k, n int, p penalty) (theta []float64,
 		factor, ok = s.factorize(nearestPositive(gram()), p)
 	}
 	if !ok {
-		return nil, false, errors.New("the fit's equations are singular")
+		return nil, false, errSingular
 	}
 	theta = make([]float64, k*sides)
 	for i := range theta {

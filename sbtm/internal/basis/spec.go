@@ -1,12 +1,16 @@
 package basis
 
 import (
+	"cmp"
+	"math"
+
 	"github.com/gomlx/gomlx/pkg/core/dtypes"
 	"github.com/gomlx/gomlx/pkg/core/graph"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
 )
 
 // Spec names a basis. Run files hold it, so equal specs have equal features in every release.
@@ -25,14 +29,58 @@ type Spec struct {
 	Varying bool
 	// Axes has one for each variable, or is nil if all are open.
 	Axes []space.Axis
+	// Splines, if positive, makes the features local, with so many cells in a Fisher length. Features is then the most that they may be.
+	Splines float64 `json:",omitempty"`
 }
 
 // MaxFeatures is the most that a basis may have.
 const MaxFeatures = 2000
 
+// mostDefault is the number of global features beyond which the Gram matrix, at features² a sample, takes most of the time.
+const mostDefault = 256
+
+// MaxSplines is the most for local features.
+const MaxSplines = 20_000
+
+// AllowsLocal reports whether the features can be local.
+func (s Spec) AllowsLocal() bool { return s.Dim <= spline.MaxDim && s.Bodies == 1 }
+
+// DefaultSplines is the number of cells in a Fisher length. In more variables a cell has fewer samples, and costs more.
+func DefaultSplines(dim int) float64 { return []float64{4, 1.6, 1.2}[dim-1] }
+
+// WithFeatures returns the basis with so many features, or zero for the default, for n samples. Above the default, local features also get finer.
+func (s Spec) WithFeatures(features, n int) Spec {
+	if !s.AllowsLocal() || s.beginsGlobal() && features <= mostDefault {
+		s.Features = cmp.Or(features, s.DefaultFeatures(n))
+		return s
+	}
+	const samplesPerSpline = 4
+	usual := s.UsualSplines()
+	s.Features = cmp.Or(features, max(1, min(usual, n/samplesPerSpline)))
+	s.Splines = DefaultSplines(s.Dim) * math.Pow(max(1, float64(s.Features)/float64(usual)), 1/float64(s.Dim))
+	return s
+}
+
+// UsualSplines is the default of Features for local ones. More would have few samples each, and a wide band.
+func (s Spec) UsualSplines() int { return []int{300, 700, 700}[s.Dim-1] }
+
+// beginsGlobal reports whether the features are global unless many are asked for. That is where a cell would hold few samples:
+// in three variables, and in two if half the samples are only the images of the others.
+func (s Spec) beginsGlobal() bool { return s.Dim == 3 || s.Dim == 2 && s.Odd }
+
+// MostFeatures is the limit on Features.
+func (s Spec) MostFeatures() int {
+	if s.AllowsLocal() {
+		return MaxSplines
+	}
+	return MaxFeatures
+}
+
 // New returns the basis. This is where its family is chosen.
 func (s Spec) New() Basis {
 	switch {
+	case s.Splines > 0:
+		return newLocal(s)
 	case !s.AllowsSymmetry():
 		return windowed{s}
 	case s.Bodies > 1:
@@ -52,27 +100,31 @@ func (s Spec) BodyDim() int { return s.Dim / s.Bodies }
 
 // Possible reports whether a run can have this basis.
 func (s Spec) Possible() bool {
-	return s.Dim >= 1 && s.Dim <= sampling.MaxDim && s.Bodies >= 1 && s.Dim%s.Bodies == 0 && s.Features >= 0 && s.Features <= MaxFeatures &&
+	return s.Dim >= 1 && s.Dim <= sampling.MaxDim && s.Bodies >= 1 && s.Dim%s.Bodies == 0 && s.Features >= 0 && s.Features <= s.MostFeatures() &&
+		(s.Splines == 0 && s.Features <= MaxFeatures || s.Splines > 0 && s.Features > 0 && s.AllowsLocal()) &&
 		(s.AllowsSymmetry() || s.Bodies == 1 && !s.Odd) && (s.Axes == nil || len(s.Axes) == s.Dim)
 }
 
-// DefaultFeatures is a good value of Features for n samples. With many fewer the samples clump and the entropy
+// DefaultFeatures is a good value of Features for n samples, if they are not local. With many fewer the samples clump and the entropy
 // falls; with many more the fit follows their noise and it creeps up. The numbers come from trials against Monte Carlo.
 func (s Spec) DefaultFeatures(n int) int {
 	const (
-		most = 256 // beyond which the Gram matrix, at features² a sample, takes most of the time
 		// Bodies take so many for each pair of a body's variables, which makes room for the three-body terms in a plane.
 		perVariablePair  = 26
 		bodiesPerFeature = 8
 		// General variables get one for each fortieth sample, or for each fourth up to the number that one variable needs.
 		samplesPerFeature, leastSamplesPerFeature = 40, 4
+		planarOdd                                 = 80
 	)
 	if q := s.BodyDim(); s.Bodies > 1 {
-		return max(1, min(perVariablePair*q*max(2, q), most, n*s.Bodies/bodiesPerFeature))
+		return max(1, min(perVariablePair*q*max(2, q), mostDefault, n*s.Bodies/bodiesPerFeature))
 	}
-	byDim := []int{64, 112, 192, most}
+	byDim := []int{64, 112, 192, mostDefault}
 	features := max(1, min(max(byDim[0], n/samplesPerFeature), byDim[min(s.Dim, len(byDim))-1], n/leastSamplesPerFeature))
-	if s.Odd { // each feature is a unit and its antithetic image
+	switch { // each odd feature is a unit and its antithetic image
+	case s.Odd && s.Dim == 2: // with only half as many, the samples clump enough to show in the estimated entropy
+		return min(features, planarOdd)
+	case s.Odd:
 		return (features + 1) / 2
 	}
 	return features

@@ -57,6 +57,7 @@ func (w whitened) Traits() Traits {
 	t, q := w.family.traits(), w.BodyDim()
 	features, _, sides := w.family.counts()
 	t.Size, t.FrameLength, t.ThetaLength, t.CostlyDesign = features, q+q*q+w.family.frameLength(), features*sides, true
+	t.GramNumbers = features * features
 	return t
 }
 
@@ -85,7 +86,7 @@ func (w whitened) Sums(frame *graph.Node, p equation.Points, design Design) *gra
 	return device.Pack(w.family.sums(w.view(frame, p), design))
 }
 
-func (w whitened) Solve(sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
+func (w whitened) Solve(_, sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
 	features, exact, _ := w.family.counts()
 	return w.solveNormal(sums, features, n, penalty{exact: exact, ridge: ridge})
 }

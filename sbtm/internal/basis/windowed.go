@@ -13,34 +13,12 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
 )
 
-// windowed is the basis for a D that depends on the state, for rings and for walls. It has the scalar features g of
-// variables, on inputs in which a ring's angle is its cosine and sine. It fits the velocity v = b − u beside the score, from
-//
-//	E[ψ v] = E[ψ b + D∇ψ],    E[ψ s] = −E[∇ψ],
-//
-// which need no derivative of D. For a free variable, ψ = g and u is a sum of the g. At a wall the velocity must vanish,
-// so v is a sum of w·g, for a window w that is zero there. The test functions must vanish too: ψ = w·g for v, and w²·g for s.
-// At a natural end no boundary term arises, so ψ = g serves for v, and keeps the moments exact.
+// windowed is the basis for many variables with rings, walls or a D that depends on the state. It has the scalar features g of
+// variables, on inputs in which a ring's angle is its cosine and sine, and the equations of walls.go.
 type windowed struct{ Spec }
 
 // ringGuard keeps a ring's cosine and sine apart in float32. On a short arc they are almost one feature.
 const ringGuard = 1e-6
-
-// groups lists the variables of each Gram matrix.
-func (m windowed) groups() (groups [][]int) {
-	var free []int
-	for a := range m.Dim {
-		if m.axis(a).Walled() {
-			groups = append(groups, []int{a})
-		} else {
-			free = append(free, a)
-		}
-	}
-	if free != nil {
-		groups = append(groups, free)
-	}
-	return groups
-}
 
 // owners gives the variable of each input.
 func (m windowed) owners() (owners []int) {
@@ -71,7 +49,7 @@ func (m windowed) Traits() Traits {
 	inputs := len(m.owners())
 	features, _ := m.counts()
 	anchor, whitening, widths, drift, units := m.Dim, inputs*(1+inputs), m.Dim, 2*m.Dim, m.Features*(1+inputs)
-	return Traits{Size: features, Width: 2*features + cubes*m.Dim*m.Dim*m.Dim, FrameLength: anchor + whitening + widths + drift + units,
+	return Traits{Size: features, GramNumbers: features * features, Width: 2*features + cubes*m.Dim*m.Dim*m.Dim, FrameLength: anchor + whitening + widths + drift + units,
 		ThetaLength: 2 * m.Dim * features, Jacobian: m.drifts() > 0, Subset: true, CostlyDesign: m.Features > 0, FitsFlux: true}
 }
 
@@ -79,15 +57,12 @@ func (m windowed) Traits() Traits {
 func (m windowed) Frame(cloud equation.Cloud) ([]float64, error) {
 	owners := m.owners()
 	n, _ := cloud.Samples.Dims()
-	anchor, widths, inputs := make([]float64, m.Dim), linalg.Deviations(cloud.Covariance), mat.NewDense(n, len(owners), nil)
+	anchor, widths, inputs := make([]float64, m.Dim), windowWidths(m.Spec, cloud), mat.NewDense(n, len(owners), nil)
 	var plain, rings []int
 	for a := range m.Dim {
 		e, axis := slices.Index(owners, a), m.axis(a)
-		switch axis.Boundary {
-		case space.Open:
+		if axis.Boundary == space.Open {
 			anchor[a] = cloud.Mean[a]
-		case space.Natural:
-			widths[a] = min(cloud.Mean[a]-axis.Low, axis.High-cloud.Mean[a])
 		}
 		if axis.Boundary == space.Periodic {
 			rings = append(rings, e)
@@ -120,7 +95,7 @@ func (m windowed) Frame(cloud equation.Cloud) ([]float64, error) {
 }
 
 // Solve returns the coefficients as [2, Dim, features]: those of s, then those of u or −v.
-func (m windowed) Solve(sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
+func (m windowed) Solve(_, sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
 	features, exact := m.counts()
 	theta = make([]float64, 2*m.Dim*features)
 	groups, p := device.Cursor(sums), penalty{exact: exact, ridge: ridge}

@@ -24,10 +24,9 @@ type windowedFeatures struct {
 func (m windowed) features(frame *graph.Node, p equation.Points) (f windowedFeatures) {
 	count, read := len(m.owners()), device.Read(frame)
 	anchor, mean, whitening, widths := read.Next(m.Dim, 1), read.Next(count, 1), read.Next(count, count), read.Next(m.Dim, 1)
-	var inputs, slopes, windows []*graph.Node
+	var inputs, slopes []*graph.Node
 	for a, x := range graph.Split(p.X, 0, m.Dim) {
 		axis := m.axis(a)
-		windows = append(windows, window(axis, x, device.Rows(widths, a, a+1)))
 		if axis.Boundary != space.Periodic {
 			inputs, slopes = append(inputs, graph.Sub(x, device.Rows(anchor, a, a+1))), append(slopes, graph.OnesLike(x))
 			continue
@@ -37,8 +36,7 @@ func (m windowed) features(frame *graph.Node, p equation.Points) (f windowedFeat
 		cos, sin := graph.Cos(angle), graph.Sin(angle)
 		inputs, slopes = append(inputs, cos, sin), append(slopes, graph.MulScalar(sin, -rate), graph.MulScalar(cos, rate))
 	}
-	f.window = device.Stack(windows...)
-	f.windowSlope = derive.Gradient(f.window, p.X)
+	f.window, f.windowSlope = windows(m.Spec, p.X, widths)
 	z := graph.MatMul(whitening, graph.Sub(device.Stack(inputs...), mean))
 	byOwner := graph.Mul(graph.ExpandAxes(whitening, 1), graph.ExpandAxes(derive.Selection(z, m.Dim, m.owners()), 0))
 	f.zGradient = graph.Einsum("zae,em->zam", byOwner, device.Stack(slopes...))
@@ -60,22 +58,6 @@ func (m windowed) features(frame *graph.Node, p equation.Points) (f windowedFeat
 func (m windowed) Design(frame *graph.Node, p equation.Points) Design {
 	f := m.features(frame, p)
 	return Design{f.units, f.slope}
-}
-
-// window returns a function of x [1, m] that is of order one among the samples, and vanishes at the axis's walls.
-func window(a space.Axis, x, width *graph.Node) *graph.Node {
-	w := graph.OnesLike(x)
-	for i, wall := range []float64{a.Low, a.High} {
-		if !a.Walled() || math.IsInf(wall, 0) {
-			continue
-		}
-		distance := graph.MulScalar(graph.Div(graph.SubScalar(x, wall), width), 1-2*i)
-		if a.Boundary == space.Reflecting { // a wall far from the cloud then has no effect
-			distance = graph.Tanh(distance)
-		}
-		w = graph.Mul(w, distance)
-	}
-	return w
 }
 
 // against returns Σ (weight·g + field·∇g) over the points as [features, sides], for weights [sides, m] and fields [sides, Dim, m].
@@ -104,18 +86,16 @@ func (m windowed) Sums(frame *graph.Node, p equation.Points, design Design) *gra
 	for _, group := range m.groups() {
 		weights, fields, weighted := make([]*graph.Node, 2*len(group)), make([]*graph.Node, 2*len(group)), g
 		for j, a := range group {
-			w, slope := device.Rows(f.window, a, a+1), device.Rows(f.windowSlope, a, a+1)
-			test, testSlope, drift := graph.OnesLike(w), graph.ZerosLike(w), graph.ZerosLike(w)
-			if m.axis(a).Boundary == space.Reflecting {
-				test, testSlope = w, slope
-			}
-			both, column := graph.Mul(w, test), graph.Reshape(device.Rows(p.Diffusion, a, a+1), m.Dim, -1)
+			drift := graph.ZerosLike(p.Drift)
 			if m.axis(a).Walled() {
-				drift, weighted = device.Rows(p.Drift, a, a+1), graph.Mul(g, m.narrow(both))
+				drift = p.Drift
 			}
-			weights[j], fields[j] = graph.Add(graph.Mul(slope, test), graph.Mul(w, testSlope)), graph.Mul(derive.Selection(w, m.Dim, []int{a}), both)
-			j += len(group)
-			weights[j], fields[j] = graph.Add(graph.Mul(test, drift), graph.Mul(device.Rows(column, a, a+1), testSlope)), graph.Mul(column, test)
+			form := newWeakForm(m.axis(a), a, f.window, f.windowSlope, drift, p.Diffusion)
+			if m.axis(a).Walled() {
+				weighted = graph.Mul(g, m.narrow(form.gram))
+			}
+			weights[j], fields[j] = form.scoreWeight, graph.Mul(derive.Selection(form.gram, m.Dim, []int{a}), form.gram)
+			weights[len(group)+j], fields[len(group)+j] = form.fluxWeight, form.fluxField
 		}
 		packed = append(packed, device.Widen(graph.Einsum("km,lm->kl", weighted, g)), m.against(f, device.Stack(weights...), graph.Stack(fields, 0)))
 	}
@@ -137,13 +117,18 @@ func (m windowed) Flux(frame, theta, _ *graph.Node, p equation.Points, design De
 		weights := graph.Mul(graph.ExpandAxes(device.Columns(ofFlux, plain, plain+m.Features), 1), graph.ExpandAxes(graph.Transpose(f.direction, 0, 1), 0))
 		slopes = graph.Add(slopes, own(device.Widen(graph.Einsum("azk,km->azm", m.narrow(weights), f.slope)), f.zGradient))
 	}
-	score, flux = device.Rows(values, 0, m.Dim), device.Rows(values, m.Dim, 2*m.Dim)
-	flux, divergence = graph.Mul(f.window, flux), graph.ReduceSum(graph.Add(graph.Mul(f.window, slopes), graph.Mul(f.windowSlope, flux)), 0)
-	for a, axis := range m.Axes {
+	flux, divergence = windowedFlux(m.Spec, p, f.window, f.windowSlope, device.Rows(values, m.Dim, 2*m.Dim), slopes)
+	return device.Rows(values, 0, m.Dim), flux, divergence
+}
+
+// windowedFlux returns u and ∇·u, given the fitted sums of features [Dim, m] and each one's slope along its own variable.
+func windowedFlux(s Spec, p equation.Points, window, windowSlope, fitted, slopes *graph.Node) (flux, divergence *graph.Node) {
+	flux, divergence = graph.Mul(window, fitted), graph.ReduceSum(graph.Add(graph.Mul(window, slopes), graph.Mul(windowSlope, fitted)), 0)
+	for a, axis := range s.Axes {
 		if axis.Walled() { // there u = b − v
-			flux = graph.Add(flux, graph.Mul(derive.Selection(flux, m.Dim, []int{a}), device.Rows(p.Drift, a, a+1)))
+			flux = graph.Add(flux, graph.Mul(derive.Selection(flux, s.Dim, []int{a}), device.Rows(p.Drift, a, a+1)))
 			divergence = graph.Add(divergence, graph.Reshape(graph.Slice(p.Jacobian, graph.AxisElem(a), graph.AxisElem(a)), -1))
 		}
 	}
-	return score, flux, divergence
+	return flux, divergence
 }

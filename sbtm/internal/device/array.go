@@ -20,10 +20,7 @@ type Array []*tensors.Tensor
 
 // Shared returns the given values, end to end, as one vector for all blocks.
 func Shared(parts ...[]float64) Array {
-	var values []float64
-	for _, part := range parts {
-		values = append(values, part...)
-	}
+	values := slices.Concat(parts...)
 	return Array{tensors.FromFlatDataAndDimensions(values, len(values))}
 }
 

@@ -44,9 +44,18 @@ func (p *Program) code(arguments []*tensors.Tensor) *compiled {
 	for i, argument := range arguments {
 		s.inputs, inputs[i] = append(s.inputs, argument.Shape()), graph.Parameter(g, fmt.Sprint("input", i), argument.Shape())
 	}
-	s.compiled = compile(p.build(inputs))
+	s.compiled = compile(Serially(func() []*graph.Node { return p.build(inputs) }))
 	p.shaped = append(p.shaped, s)
 	return s.compiled
+}
+
+var building sync.Mutex
+
+// Serially builds a graph while no other is built. The references of a run call the user's functions too, which need not be safe for concurrent use.
+func Serially[T any](build func() T) T {
+	building.Lock()
+	defer building.Unlock()
+	return build()
 }
 
 // Map runs the program on every block.

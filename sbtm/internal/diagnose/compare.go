@@ -1,6 +1,7 @@
 package diagnose
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"math"
@@ -11,16 +12,45 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
-	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 )
 
-// Gap is sbtm.Gap, which documents the fields.
+// Gap compares one statistic of a run with that of the SDE. sbtm.Gap documents the first fields.
 type Gap struct {
 	Time          float64
 	Quantity      string
 	Run, SDE      float64
 	StandardError float64
+
+	Kind Statistic
+	// Unit is what the gap is relative to: a deviation, a variance or a probability.
+	Unit float64
+}
+
+// Statistic is a kind of Gap.
+type Statistic int
+
+// A ring's Mean is that of its angle's cosine or sine. A Variance may be a covariance.
+const (
+	Mean Statistic = iota
+	Variance
+	Region
+)
+
+// Chance is how many standard errors the largest of so many gaps exceeds about once in 300.
+func Chance(gaps int) float64 {
+	const alone = 3
+	return math.Sqrt(alone*alone + 2*math.Log(float64(gaps)))
+}
+
+// Beyond returns the part of the gap that so many standard errors do not explain, in its Unit.
+// The run's own samples add to the noise: ratio is the number of paths over theirs.
+func (g Gap) Beyond(errors, ratio float64) float64 {
+	const quiet = 0.25 // the most that the variance of a flow's moment is of that of independent samples
+	if g.Kind != Region {
+		ratio *= quiet
+	}
+	return (math.Abs(g.Run-g.SDE) - errors*g.StandardError*math.Sqrt(1+ratio)) / g.Unit
 }
 
 const (
@@ -32,74 +62,77 @@ const (
 	checkStream = math.MaxUint32
 )
 
-// Compare follows so many paths of the SDE from the first snapshot's samples, and compares them with the others.
-// A mean field ties the paths together, so it takes several ensembles, whose spread gives the standard errors.
-func Compare(ctx context.Context, e *equation.Evaluator, snapshots []flow.Snapshot, paths int, seed uint64) ([]Gap, error) {
-	var times []float64
-	for _, s := range snapshots {
-		times = append(times, s.Time)
-	}
-	first := snapshots[0].Samples
-	n, _ := first.Dims()
-	rows := slices.Concat(slices.Repeat(linalg.Indices(n), paths/n), linalg.Scatter(n, paths%n))
+// Compare follows the paths, and compares them with the snapshots at their times. It gives every moment, and each region
+// whose probability is visibly wrong. A mean field ties the paths together, so it takes several ensembles, whose spread gives the standard errors.
+func Compare(ctx context.Context, e *equation.Evaluator, paths Paths, snapshots []flow.Snapshot) ([]Gap, error) {
 	ensembles := make([][]Gap, 1)
 	if e.Means != nil {
 		ensembles = make([][]Gap, meanFieldEnsembles)
 	}
+	var regions []Gap
 	for i := range ensembles {
-		path, err := integrate.Follow(ctx, e, integrate.NewStochasticHeun(e, seed, checkStream+uint64(i)), integrate.SDETolerance, linalg.Pick(first, rows), times)
+		k := 0
+		paths.Stream = checkStream + uint64(i)
+		err := paths.Follow(ctx, func(sde flow.Snapshot) {
+			ensembles[i] = append(ensembles[i], momentGaps(e, snapshots[k], sde.Samples)...)
+			if e.Means == nil {
+				regions = append(regions, regionGaps(e, snapshots[k], sde.Samples)...)
+			}
+			k++
+		})
 		if err != nil {
 			return nil, fmt.Errorf("the SDE %w", err)
 		}
-		for k, s := range snapshots[1:] {
-			ensembles[i] = append(ensembles[i], gapsAt(e, s.Time, s.Samples, path[k+1])...)
-		}
 	}
-	return pooled(ensembles), nil
+	gaps, ratio := pooled(ensembles), float64(paths.Count)/float64(paths.First.Samples.RawMatrix().Rows)
+	chance := Chance(len(gaps) + len(regions))
+	return append(gaps, slices.DeleteFunc(regions, func(g Gap) bool { return g.Beyond(chance, ratio) <= tolerated[Region] })...), nil
 }
 
 // pooled averages the SDE's values over ensembles. Their spread can only raise the standard errors.
 func pooled(ensembles [][]Gap) []Gap {
-	c, values := ensembles[0], make([]float64, len(ensembles))
+	gaps, values := ensembles[0], make([]float64, len(ensembles))
 	if len(ensembles) == 1 {
-		return c
+		return gaps
 	}
-	for j := range c {
+	for j := range gaps {
 		for i, ensemble := range ensembles {
 			values[i] = ensemble[j].SDE
 		}
 		mean, spread := stat.MeanStdDev(values, nil)
-		c[j].SDE, c[j].StandardError = mean, stat.StdErr(max(spread, c[j].StandardError), float64(len(values)))
+		gaps[j].SDE, gaps[j].StandardError = mean, stat.StdErr(max(spread, gaps[j].StandardError), float64(len(values)))
 	}
-	return c
+	return gaps
 }
 
-// gapsAt compares the run's samples with the SDE's.
-func gapsAt(e *equation.Evaluator, t float64, own, sde *mat.Dense) (gaps []Gap) {
-	type statistic func(x, mean []float64) float64
-	means := [2][]float64{linalg.Mean(own), linalg.Mean(sde)}
-	add := func(quantity string, f statistic) {
-		var values [2][]float64
-		for k, samples := range []*mat.Dense{own, sde} {
-			for i := range samples.RawMatrix().Rows {
-				values[k] = append(values[k], f(samples.RawRowView(i), means[k]))
+// momentGaps compares the moments of a snapshot with those of the SDE's samples.
+func momentGaps(e *equation.Evaluator, own flow.Snapshot, sde *mat.Dense) (gaps []Gap) {
+	means := [2][]float64{linalg.Mean(own.Samples), linalg.Mean(sde)}
+	values := [2][]float64{make([]float64, own.Samples.RawMatrix().Rows), make([]float64, sde.RawMatrix().Rows)}
+	// add returns the deviation of f under the SDE. That is the unit, unless one is given.
+	add := func(quantity string, kind Statistic, unit float64, f func(x, mean []float64) float64) float64 {
+		for k, samples := range []*mat.Dense{own.Samples, sde} {
+			for i := range values[k] {
+				values[k][i] = f(samples.RawRowView(i), means[k])
 			}
 		}
 		mean, deviation := stat.MeanStdDev(values[1], nil)
-		gaps = append(gaps, Gap{t, quantity, stat.Mean(values[0], nil), mean, stat.StdErr(deviation, float64(len(values[1])))})
+		gaps = append(gaps, Gap{own.Time, quantity, stat.Mean(values[0], nil), mean, stat.StdErr(deviation, float64(len(values[1]))), kind, cmp.Or(unit, deviation)})
+		return deviation
 	}
 	var plain []int
+	deviations := make([]float64, e.Dim)
 	for a, name := range e.Names {
 		if period := e.Space.Period(a); period > 0 {
 			rate := 2 * math.Pi / period
-			add("mean cosine of "+name, func(x, _ []float64) float64 { return math.Cos(rate * x[a]) })
-			add("mean sine of "+name, func(x, _ []float64) float64 { return math.Sin(rate * x[a]) })
+			add("mean cosine of "+name, Mean, 0, func(x, _ []float64) float64 { return math.Cos(rate * x[a]) })
+			add("mean sine of "+name, Mean, 0, func(x, _ []float64) float64 { return math.Sin(rate * x[a]) })
 			continue
 		}
-		add("mean of "+name, func(x, _ []float64) float64 { return x[a] })
-		add("variance of "+name, func(x, m []float64) float64 { return (x[a] - m[a]) * (x[a] - m[a]) })
+		deviations[a] = add("mean of "+name, Mean, 0, func(x, _ []float64) float64 { return x[a] })
+		add("variance of "+name, Variance, deviations[a]*deviations[a], func(x, m []float64) float64 { return (x[a] - m[a]) * (x[a] - m[a]) })
 		for _, b := range plain {
-			add("covariance of "+e.Names[b]+" and "+name, func(x, m []float64) float64 { return (x[a] - m[a]) * (x[b] - m[b]) })
+			add("covariance of "+e.Names[b]+" and "+name, Variance, deviations[a]*deviations[b], func(x, m []float64) float64 { return (x[a] - m[a]) * (x[b] - m[b]) })
 		}
 		if e.Dim <= maxCovarianceDim {
 			plain = append(plain, a)

@@ -19,6 +19,9 @@ type Health struct {
 	Mismatch, Drift     float64
 	MismatchAt, DriftAt float64
 	FirstGap            float64
+	Began               bool
+	Unfitted            int  // the snapshots whose samples gave no density
+	Estimated           bool // whether Drift is that of an estimate from the samples, not of the carried entropy
 }
 
 const (
@@ -41,22 +44,33 @@ func allowedDrift(dim int) (below, above float64) {
 	return planarDrift * math.Pow(size, 1.5), planarDrift * math.Sqrt(size)
 }
 
-// Inspect examines the latest of a run's snapshots, if its turn has come. at is its state, and progress the share of the run's time.
-func (h *Health) Inspect(f *flow.Flow, snapshots []flow.Snapshot, at integrate.State, progress float64) {
+// Due reports whether the turn of an inspection has come at this share of the run's time, and takes it.
+func (h *Health) Due(progress float64) bool {
 	const rounding = 1e-9
-	now, turn := snapshots[len(snapshots)-1], int(Inspections*progress+rounding)
-	if f.Dim > maxInspectedDim || turn < h.Inspections {
+	turn := int(Inspections*progress + rounding)
+	due := turn >= h.Inspections
+	h.Inspections = turn + 1
+	return due
+}
+
+// Inspect examines the latest of a run's snapshots, whose state is at.
+func (h *Health) Inspect(f *flow.Flow, snapshots []flow.Snapshot, at integrate.State) {
+	now := snapshots[len(snapshots)-1]
+	if f.Dim > maxInspectedDim {
 		return
 	}
-	if h.Inspections == 0 {
-		h.FirstGap = entropyGap(snapshots[0])
+	if !h.Began {
+		h.Began, h.FirstGap = true, entropyGap(snapshots[0], nil)
 	}
-	h.Inspections = turn + 1
 	if len(snapshots) == 1 {
 		return
 	}
-	if drift := entropyGap(now) - h.FirstGap; math.Abs(drift) > math.Abs(h.Drift) {
-		h.Drift, h.DriftAt = drift, now.Time
+	drift := entropyGap(now, now.Density)
+	if now.Density == nil {
+		drift -= h.FirstGap
+	}
+	if math.Abs(drift) > math.Abs(h.Drift) {
+		h.Drift, h.DriftAt, h.Estimated = drift, now.Time, now.Density != nil
 	}
 	diffusion, err := f.MeanDiffusion(at.Now, at.Y)
 	if err != nil || math.IsNaN(now.EntropyRateByScore) {
@@ -72,15 +86,22 @@ func (h *Health) Inspect(f *flow.Flow, snapshots []flow.Snapshot, at integrate.S
 // Warnings names each sign of trouble in a run from the start, with the method's remedy for a score that must be finer or smoother.
 func (h Health) Warnings(start law.Law, finer, smoother string) (warnings []fault.Warning) {
 	below, above := allowedDrift(start.Dim())
-	if _, own := start.(law.Own); own && (h.FirstGap < -below || h.FirstGap > above) {
+	if _, own := start.(law.Own); own && law.Known(start) && (h.FirstGap < -below || h.FirstGap > above) {
 		warnings = append(warnings, fault.Warn(fault.StartUnnormalised,
 			"the start's entropy is %+.2g from its nearest-neighbour estimate; check that its log-density is normalised, and fits its sampler", h.FirstGap))
+	}
+	if h.Unfitted > 0 {
+		warnings = append(warnings, fault.Warn(fault.Inaccurate,
+			"at %d snapshots the samples are too sharply bunched for an estimate of their density, so the entropy and the density there are the carried ones; %s", h.Unfitted, finer))
 	}
 	if h.Mismatch > maxMismatch {
 		warnings = append(warnings, fault.Warn(fault.ScoreMisfit,
 			"at t = %.3g the score does not fit the samples (%.2g times their noise), so they clump or fail to spread; %s", h.MismatchAt, math.Sqrt(h.Mismatch), finer))
 	}
 	switch {
+	case h.Estimated && h.Drift > above:
+		warnings = append(warnings, fault.Warn(fault.EntropyHigh,
+			"at t = %.3g the entropy is %.2g above its nearest-neighbour estimate, so the samples clump on a finer scale than the features see; %s", h.DriftAt, h.Drift, finer))
 	case h.Drift < -below:
 		warnings = append(warnings, fault.Warn(fault.EntropyLow,
 			"by t = %.3g the entropy has drifted %.2g below its nearest-neighbour estimate, so the samples clump on a fine scale; %s", h.DriftAt, -h.Drift, finer))
@@ -101,8 +122,8 @@ func Foresee(b basis.Spec, n, bodies int) (warnings []fault.Warning) {
 			"which resolve their interactions poorly; start all bodies from one Gaussian, or compare with the SDE by Run.Check"))
 	}
 	if b.Bodies == 1 && b.Dim > maxInspectedDim {
-		warnings = append(warnings, fault.Warn(fault.Unexamined, "in %d general variables the score's features are thin, and the run cannot examine itself; "+
-			"compare it with the SDE by Run.Check, and set System.Bodies if that holds", b.Dim))
+		warnings = append(warnings, fault.Warn(fault.Unexamined, "in %d general variables the score's features are thin, and the run can examine neither its entropy nor errors of a few per cent; "+
+			"compare it with more paths by Run.Check, and set System.Bodies if that holds", b.Dim))
 	}
 	if n*b.Bodies < fewSamples {
 		warnings = append(warnings, fault.Warn(fault.FewSamples,

@@ -7,9 +7,11 @@ import (
 	"gonum.org/v1/gonum/mat"
 	"gonum.org/v1/gonum/mathext"
 	"gonum.org/v1/gonum/spatial/kdtree"
+	"gonum.org/v1/gonum/stat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 )
 
 const (
@@ -19,13 +21,15 @@ const (
 	gapNeighbour = 20
 )
 
-// entropyGap is the carried entropy less the neighbours' estimate. Both are taken at the same few samples, so that chance cancels.
-func entropyGap(s flow.Snapshot) float64 {
-	rows, carried := linalg.Scatter(len(s.LogDensity), gapRows), 0.0
-	for _, i := range rows {
-		carried -= s.LogDensity[i] / float64(len(rows))
+// entropyGap is the entropy of a density, or if that is nil the carried one, less the neighbours' estimate.
+// Both are taken at the same few samples, so that chance cancels.
+func entropyGap(s flow.Snapshot, density *logspline.Density) float64 {
+	rows := linalg.Scatter(len(s.LogDensity), gapRows)
+	values := linalg.Flat(linalg.Pick(mat.NewDense(len(s.LogDensity), 1, s.LogDensity), rows))
+	if density != nil {
+		values = density.LogDensity(linalg.Pick(s.Samples, rows))
 	}
-	return carried - NeighbourEntropy(s.Samples, gapNeighbour, rows)
+	return -stat.Mean(values, nil) - NeighbourEntropy(s.Samples, gapNeighbour, rows)
 }
 
 // NeighbourEntropy averages Kozachenko and Leonenko's estimate of −log ρ over the given rows of the samples.

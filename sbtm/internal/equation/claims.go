@@ -1,6 +1,7 @@
 package equation
 
 import (
+	"fmt"
 	"math"
 
 	"gonum.org/v1/gonum/floats"
@@ -38,22 +39,60 @@ const (
 	offsetRounding = 1e-13
 )
 
-// Test tries the claims on the samples x at the start, and at a time before the end that is unlikely to be special.
-func (e *Evaluator) Test(claims Claims, x *mat.Dense, start, end float64) error {
+func (e *Evaluator) newTrial(claims Claims, x *mat.Dense) trial {
 	mean, covariance := linalg.Moments(x)
 	c := trial{Evaluator: e, Claims: claims, x: x, deviation: linalg.Deviations(covariance), tolerance: sameValue}
 	for a, deviation := range c.deviation {
 		c.tolerance = max(c.tolerance, offsetRounding*math.Abs(mean[a])/deviation)
 	}
-	later := start + (end-start)/math.E
+	return c
+}
+
+// symmetryTimes is how many times a symmetry is tried at before a run begins.
+const symmetryTimes = 16
+
+// Test tries the claims on the samples x at the start and at a time that is unlikely to be special, and any symmetry at many more.
+func (e *Evaluator) Test(claims Claims, x *mat.Dense, start, end float64) error {
+	c, later := e.newTrial(claims, x), start+(end-start)/math.E
 	for _, t := range []float64{start, later} {
 		c.now, c.late = e.InstantOf(t, x), t == later
 		if err := c.run(); err != nil {
 			return err
 		}
 	}
+	if claims.OddDrift || e.Bodies > 1 {
+		for _, t := range floats.Span(make([]float64, symmetryTimes), start, end) {
+			if err := c.retest(t, false); err != nil {
+				return err
+			}
+		}
+	}
 	return nil
 }
+
+// Retest tries the symmetry and the divergence again, where the samples x have come to at time t.
+func (e *Evaluator) Retest(claims Claims, x *mat.Dense, t float64) error {
+	return e.newTrial(claims, x).retest(t, claims.Differentiable && e.Divergence != nil)
+}
+
+func (c trial) retest(t float64, withDivergence bool) error {
+	var divergence []float64
+	c.now = c.InstantOf(t, c.x)
+	c.drift, divergence = c.Probe(c.now, c.x, c.Differentiable)
+	if !linalg.Finite(c.drift.RawMatrix().Data...) {
+		return nil
+	}
+	err := c.testSymmetry()
+	if err == nil && withDivergence && !c.isDivergence(divergence, 0) && !c.isDivergence(divergence, differenced) { // once may be a kink
+		err = errDivergence
+	}
+	if err != nil {
+		return fmt.Errorf("%w (found at t = %.6g)", err, t)
+	}
+	return nil
+}
+
+var errDivergence = fault.Input("System.Divergence disagrees with finite differences of System.Drift; mend it, or leave it nil")
 
 func (c trial) run() error {
 	var divergence []float64
@@ -73,8 +112,8 @@ func (c trial) run() error {
 	if c.Differentiable && !c.Linear && c.jumps() {
 		return fault.Input("System.Drift jumps, which puts a delta function in the divergence; smooth the jump, as tanh(x/ε) does sign(x)")
 	}
-	if c.late && c.Differentiable && c.Divergence != nil && !c.isDivergence(divergence) {
-		return fault.Input("System.Divergence disagrees with finite differences of System.Drift; mend it, or leave it nil")
+	if c.late && c.Differentiable && c.Divergence != nil && !c.isDivergence(divergence, 0) {
+		return errDivergence
 	}
 	return nil
 }

@@ -62,15 +62,15 @@ func (c trial) jumps() bool {
 	return false
 }
 
-// isDivergence compares divergence with central differences of the drift, at the first few samples.
-func (c trial) isDivergence(divergence []float64) bool {
+// isDivergence compares divergence with central differences of the drift, at a few samples from the given one on.
+func (c trial) isDivergence(divergence []float64, from int) bool {
 	n, dim := c.x.Dims()
 	tested := min(n, differenced)
 	nudged := mat.NewDense((2*tested*dim+n-1)/n*n, dim, nil) // rows come in pairs, left and right; probes have n rows
 	rows, _ := nudged.Dims()
 	for row := range rows {
 		i, a := row/2/dim%tested, row/2%dim
-		nudged.SetRow(row, c.x.RawRowView(i))
+		nudged.SetRow(row, c.x.RawRowView((from+i)%n))
 		nudged.RawRowView(row)[a] += nudge * c.deviation[a] * float64(2*(row%2)-1)
 	}
 	drifts := mat.NewDense(rows, dim, nil)
@@ -83,7 +83,10 @@ func (c trial) isDivergence(divergence []float64) bool {
 		i, a := pair/dim, pair%dim
 		slope := (drifts.At(2*pair+1, a) - drifts.At(2*pair, a)) / (nudged.At(2*pair+1, a) - nudged.At(2*pair, a))
 		differences[i] += slope
-		allowed += slopeTolerance*math.Abs(slope) + 10*c.tolerance*math.Abs(c.drift.At(i, a))/c.deviation[a]
+		allowed += slopeTolerance*math.Abs(slope) + 10*c.tolerance*math.Abs(c.drift.At((from+i)%n, a))/c.deviation[a]
 	}
-	return !(floats.Distance(differences, divergence[:tested], 1) > allowed) // a difference across the domain's edge proves nothing
+	for i := range differences {
+		differences[i] -= divergence[(from+i)%n]
+	}
+	return !(floats.Norm(differences, 1) > allowed) // a difference across the domain's edge proves nothing
 }

@@ -23,6 +23,8 @@ type Cloud struct {
 	DriftCovariance *mat.Dense    // of the drift with the position
 	Diffusion       *mat.SymDense // its mean, if it varies
 	Samples         *mat.Dense    // a fixed subset, a row each; only for a basis that asks for it
+	Divergences     []float64     // of the drift, at those
+	Count           int           // of all the samples, for such a basis
 }
 
 var (

@@ -5,6 +5,8 @@ import (
 
 	"github.com/gomlx/gomlx/backends"
 	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 )
 
 // degree is how a node depends on an input of its graph.
@@ -59,5 +61,5 @@ func degreeOf(node *graph.Node, inputs []degree) degree {
 func (e Equation) Linear(backend backends.Backend) bool {
 	now, x := e.sketch(backend)
 	defer x.Graph().Finalize()
-	return e.Noise == nil && e.Space.Axes() == nil && degreeIn(e.DriftAt(now, x), x) <= affine
+	return e.Noise == nil && e.Space.Axes() == nil && degreeIn(device.Serially(func() *graph.Node { return e.DriftAt(now, x) }), x) <= affine
 }

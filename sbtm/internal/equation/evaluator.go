@@ -49,3 +49,8 @@ func (e *Evaluator) Positions(y device.Array) (*mat.Dense, []float64) {
 	e.Space.WrapRows(x)
 	return x, logDensity
 }
+
+// Fork returns another evaluator of the equation, which knows no symmetry and no other rank. It may be called, and used, beside this one.
+func (e *Evaluator) Fork() *Evaluator {
+	return NewEvaluator(e.Store.Backend, e.Equation, Symmetry{Bodies: 1}, 0)
+}

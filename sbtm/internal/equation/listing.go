@@ -21,7 +21,7 @@ func (e Equation) CountMeans(backend backends.Backend) Equation {
 	if e.Means != nil {
 		now, x := e.sketch(backend)
 		defer x.Graph().Finalize()
-		e.MeanCount = e.meansAt(now, x).Shape().Dim(1)
+		e.MeanCount = device.Serially(func() int { return e.meansAt(now, x).Shape().Dim(1) })
 	}
 	return e
 }

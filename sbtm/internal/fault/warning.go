@@ -1,6 +1,9 @@
 package fault
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // WarningKind says what a warning is about. Run files hold these words, so they never change.
 type WarningKind string
@@ -17,6 +20,8 @@ const (
 	ScoreMisfit       WarningKind = "score misfit"
 	EntropyLow        WarningKind = "entropy low"
 	EntropyHigh       WarningKind = "entropy high"
+	SDEGap            WarningKind = "SDE gap"
+	Inaccurate        WarningKind = "inaccurate"
 	Rounding          WarningKind = "rounding"
 	Undertrained      WarningKind = "undertrained"
 )
@@ -50,4 +55,11 @@ func Join(texts []string, kinds []WarningKind) []Warning {
 		}
 	}
 	return warnings
+}
+
+// Latest drops each warning that a later list has one of the same kind for.
+func Latest(earlier, later []Warning) []Warning {
+	return append(slices.DeleteFunc(slices.Clone(earlier), func(w Warning) bool {
+		return slices.ContainsFunc(later, func(other Warning) bool { return other.Kind == w.Kind })
+	}), later...)
 }

@@ -36,12 +36,15 @@ type Linear struct{ basis.Basis }
 
 // terms interpolates the fits' values, at points that move with the features' anchor. The coefficients can be singular
 // where the score is smooth, as when a drift that serves as a feature passes through zero.
-func (Linear) terms(h history.History, t float64, q int) (terms []term) {
+func (l Linear) terms(h history.History, t float64, q int) (terms []term) {
 	anchorOf := func(fit history.Fit) []float64 { return fit.Frame[:q] }
 	fits, weights := h.Stencil(t)
 	anchor := h.Blend(t, anchorOf)
 	for j, fit := range fits {
 		shift := floats.SubTo(make([]float64, q), anchorOf(fit), anchor)
+		if adaptive, ok := l.Basis.(basis.Adaptive); ok {
+			fit.Theta = adaptive.Table(fit.Frame, fit.Theta)
+		}
 		fit.Frame = slices.Clone(fit.Frame)
 		copy(anchorOf(fit), anchor)
 		terms = append(terms, term{Fit: fit, weight: weights[j], shift: shift, first: j == 0})

@@ -11,21 +11,25 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/integrate"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/logspline"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/sampling"
 )
 
 // Snapshot is a state on the host. sbtm.Snapshot documents the fields. What is undefined is NaN or nil.
 type Snapshot struct {
-	Time, Entropy, EntropyRate, EntropyRateByScore, Dissipation float64
+	Time, Entropy, CarriedEntropy, EntropyRate, EntropyRateByScore, Dissipation float64
 
-	Samples    *mat.Dense
-	LogDensity []float64 // at each sample
+	Samples *mat.Dense
+	// LogDensity is carried along each path. If the start has none, it is the change since then.
+	LogDensity []float64
+	// Density is the estimate that Entropy comes from, if it does and that is at hand.
+	Density *logspline.Density
 }
 
 // Bare returns a snapshot with nothing but samples.
 func Bare(t float64, samples *mat.Dense) Snapshot {
 	nan := math.NaN()
-	return Snapshot{Time: t, Entropy: nan, EntropyRate: nan, EntropyRateByScore: nan, Dissipation: nan, Samples: samples}
+	return Snapshot{Time: t, Entropy: nan, CarriedEntropy: nan, EntropyRate: nan, EntropyRateByScore: nan, Dissipation: nan, Samples: samples}
 }
 
 // Reading says what a state means.
@@ -36,6 +40,12 @@ type Reading struct {
 	Antithetic bool
 	// NoisyPartOnly says that only Ds is learnt, which is less than the score if D is singular.
 	NoisyPartOnly bool
+	// Relative says that the start has no density, so that the paths carry only its change.
+	Relative bool
+	// Estimated says that the entropy comes from the present samples.
+	Estimated bool
+	// Rough says that ∇·v follows the noise of sparse samples, so that the entropy rate must come from that estimate too.
+	Rough bool
 }
 
 // Observe copies a state to the host, with its entropy and the rates of that.
@@ -53,6 +63,18 @@ func (f *Flow) Observe(at integrate.State, reading Reading) (s Snapshot, err err
 	if math.IsInf(s.Entropy, 0) || !linalg.Finite(s.EntropyRate) {
 		return Snapshot{}, equation.ErrNotFinite
 	}
+	if reading.Relative {
+		s.Entropy = math.NaN()
+	}
+	s.CarriedEntropy = s.Entropy
+	if reading.Estimated {
+		if density, err := logspline.Fit(s.Samples, f.Space); err == nil { // else the carried one is the best that there is
+			s.Density, s.Entropy = density, density.Entropy
+		}
+	}
+	if s.Density != nil && reading.Rough {
+		s.EntropyRate = s.Density.EntropyRate(s.Samples, velocities(velocity, reading, s.Samples))
+	}
 	if at.Score == nil {
 		return s, nil
 	}
@@ -62,4 +84,12 @@ func (f *Flow) Observe(at integrate.State, reading Reading) (s Snapshot, err err
 		s.EntropyRateByScore = -floats.Dot(score.RawMatrix().Data, velocity.RawMatrix().Data) / float64(len(compression))
 	}
 	return s, err
+}
+
+// velocities returns those of all the samples, given those of the computed ones.
+func velocities(computed *mat.Dense, reading Reading, samples *mat.Dense) *mat.Dense {
+	if reading.Antithetic {
+		return sampling.WithAntithetic(computed, samples.RawMatrix().Rows)
+	}
+	return computed
 }

@@ -10,7 +10,7 @@ import (
 
 // chebyshev is the Runge-Kutta-Chebyshev rule of order 2, by Sommeijer, Shampine and Verwer (1998),
 // "RKC: An explicit solver for parabolic PDEs". With s stages it is stable
-// for decay rates up to 0.65 s²/h. So a stiff flow costs about the square root of what it does by an ordinary rule.
+// for decay rates up to reach·s²/h. So a stiff flow costs about the square root of what it does by an ordinary rule.
 type chebyshev struct {
 	RungeKutta
 	Stiffness
@@ -28,8 +28,10 @@ type Stiffness struct {
 const (
 	// maxStages limits the growth of rounding errors within a step.
 	maxStages = 200
-	// reach is the stable h·rate per stage squared.
-	reach = 0.65
+	// damping makes a step shrink every fast mode to 0.6 or less. The authors' 2/13 leaves 0.95, under which the noise of a fit builds up.
+	damping = 2
+	// reach is then the stable h·rate per stage squared. The authors have 0.65.
+	reach = 0.53
 	// The power method takes firstRounds from nothing. After that laterRounds, at every remeasure-th try, follow the slow change.
 	firstRounds, laterRounds, remeasure = 8, 2, 5
 	// margin allows for a power method that has not converged.
@@ -82,7 +84,7 @@ func (c *chebyshev) Try(ctx context.Context, from State, to float64) (next State
 		return State{}, 0, errors.New("the equation is too stiff")
 	}
 	// The Chebyshev polynomials and their two derivatives at w₀, just right of 1, which damps the fast modes.
-	w0 := 1 + 2/(13*float64(stages*stages))
+	w0 := 1 + damping/float64(stages*stages)
 	value, slope, bend, b := []float64{1, w0}, []float64{0, 1}, []float64{0, 0}, make([]float64, stages+1)
 	for j := 2; j <= stages; j++ {
 		value = append(value, 2*w0*value[j-1]-value[j-2])

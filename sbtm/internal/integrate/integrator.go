@@ -43,6 +43,9 @@ type Pace struct {
 	Control    rk.Controller
 	NextChoice int     // the step at which to choose the rule
 	Mark       float64 // the time paceWindow steps ago
+	Span       float64 // the time from the start to the end
+	Damped     float64 // the sum of the steps' Damping
+	Local      float64 // the sum of the adaptive steps' error estimates
 }
 
 // New starts from y at time t, towards end. With tolerance zero, each step goes straight to its stop.
@@ -56,7 +59,7 @@ func New(ctx context.Context, store state.Store, stepper Stepper, tolerance, t, 
 	size := min(math.Abs(end-t)/100, 0.01/store.Length(first.Scale, 1, first.Rate))
 	size = max(size, 100*resolution(t))
 	return &Integrator{State: first, store: store, stepper: stepper, tolerance: tolerance, end: end,
-		Pace: Pace{Mark: t, NextChoice: stiffWindow, Control: rk.Controller{Size: size, Order: stepper.Order()}}}, nil
+		Pace: Pace{Mark: t, Span: math.Abs(end - t), NextChoice: stiffWindow, Control: rk.Controller{Size: size, Order: stepper.Order()}}}, nil
 }
 
 // resolution is the shortest step that float64 resolves at time t.
@@ -87,8 +90,9 @@ func (in *Integrator) Step(ctx context.Context, stop float64) error {
 		if err != nil {
 			local = math.NaN()
 		}
-		if in.Control.Judge(math.Abs(to-in.Time), local/in.tolerance) {
+		if in.Control.Judge(math.Abs(to-in.Time), max(local, math.Abs(next.Damping)/in.share(to))/in.tolerance) {
 			in.accept(next)
+			in.Local += local
 			in.chooseRule(ctx)
 			return in.checkPace()
 		}
@@ -99,10 +103,28 @@ func (in *Integrator) Step(ctx context.Context, stop float64) error {
 	}
 }
 
+// share is the part of the tolerance that the damping of a step may take. Local errors of either sign cancel, but damping adds up.
+// So the whole run may have half the tolerance, shared by time. The short steps of a transient get a little more, which adds up only as a logarithm.
+func (in *Integrator) share(to float64) float64 {
+	const firstSteps, transients = 100, 0.1
+	return max(math.Abs(to-in.Time)/in.Span, transients/float64(firstSteps+in.Steps)) / 2
+}
+
+// Refresh evaluates the field again, after it has changed.
+func (in *Integrator) Refresh(ctx context.Context) error {
+	fresh, err := in.stepper.Start(ctx, in.Time, in.store.Clone(in.Y))
+	if err == nil {
+		in.State.Free()
+		in.State = fresh
+	}
+	return err
+}
+
 func (in *Integrator) accept(next State) {
 	in.State.Free()
 	in.State = next
 	in.Steps++
+	in.Damped += next.Damping
 }
 
 // Free releases the integrator's device memory.

@@ -35,6 +35,8 @@ type State struct {
 	Time float64
 	Y    device.Array
 	Slope
+	// Damping is the share of the variances that the step to here took away by its own error, if the stepper measures that.
+	Damping float64
 
 	random device.Array // the generators of the SDE's noise, one per block
 }
@@ -73,6 +75,8 @@ type RungeKutta struct {
 	Field Field
 	// Stabilise lets an adaptive integrator go over to the Chebyshev rule if the field proves stiff. The field must have no memory.
 	Stabilise bool
+	// Conserve makes a step report its Damping. The field must have no memory.
+	Conserve bool
 }
 
 // Start implements Stepper.
@@ -104,6 +108,9 @@ func (r RungeKutta) Try(ctx context.Context, from State, to float64) (next State
 	}
 	if r.Rule.Error != nil {
 		local = r.Norm(next.Scale, h, r.Rule.Error, rates)
+	}
+	if r.Conserve {
+		next.Damping = -h * h * r.Quadratic(next.Scale, r.Rule.Defect(), rates[:len(r.Rule.Rows)])
 	}
 	return next, local, nil
 }

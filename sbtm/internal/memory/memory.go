@@ -39,9 +39,9 @@ func States(count, samples, dim int) float64 {
 
 // Check refuses a run that the machine cannot hold.
 func (r Run) Check() error {
-	dim, features := float64(r.Dim), float64(r.Model.Size)
+	dim := float64(r.Dim)
 	kept := States(r.Snapshots, r.Samples, r.Dim)
-	working := States(heldStates, r.Samples, r.Dim) + number*(float64(r.Model.Width)*device.LeastBlock*float64(runtime.GOMAXPROCS(0))+heldGrams*features*features)
+	working := States(heldStates, r.Samples, r.Dim) + number*(float64(r.Model.Width)*device.LeastBlock*float64(runtime.GOMAXPROCS(0))+heldGrams*float64(r.Model.GramNumbers))
 	if r.Matrices {
 		working += number * dim * dim * float64(r.Samples)
 	}

@@ -29,8 +29,6 @@ type Adam score.Adam
 const (
 	// adamSteps is the default number of steps. The fits lag behind the samples by more than a step control can see.
 	adamSteps = 1000
-	// recordedWeights is the most weights that a run keeps of its network's past: 256 MiB.
-	recordedWeights = 32 << 20
 	// squareDecay is Adam's usual β₂.
 	squareDecay = 0.999
 	// denoisingShare is the most, in its own deviations, that the denoising loss moves a variable by default.
@@ -206,8 +204,8 @@ func (t *trainer) restore(data []byte) error {
 	return err
 }
 
-func (*trainer) budget() int    { return recordedWeights }
-func (t *trainer) updates() int { return t.tally.Updates }
+func (*trainer) adapt(history.Fit) bool { return false }
+func (t *trainer) updates() int         { return t.tally.Updates }
 
 func (t *trainer) free() {
 	if t.optimiser != nil {

@@ -4,11 +4,13 @@ import (
 	"context"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
+	"gonum.org/v1/gonum/floats"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/store"
@@ -20,19 +22,18 @@ type Exact struct {
 	Ridge float64
 }
 
-// oneVariableGain is how much tighter the steps are in one variable. That fit is good enough for their chatter to show in the density.
-const oneVariableGain = 20
-
 func (e Exact) traits() Traits {
 	t := Traits{Name: "by the exact fit", Rule: rk.BogackiShampine, Tolerance: learntTolerance,
 		Finer: "raise Settings.Features, and Settings.Samples with it", Smoother: "raise Settings.Samples or Settings.Ridge"}
 	b := e.Basis.New()
 	t.NoisyPartOnly = b.Traits().NoisyPartOnly
-	if _, t.Gaussian = b.(basis.Affine); t.Gaussian { // accuracy limits its steps, not stability
-		t.Rule, t.Tolerance = rk.DormandPrince, exactTolerance
-	} else if e.Basis.Dim == 1 {
-		t.Tolerance /= oneVariableGain
+	switch b.(type) {
+	case basis.Affine: // accuracy limits its steps, not stability
+		t.Gaussian, t.Rule, t.Tolerance = true, rk.DormandPrince, exactTolerance
+	case basis.Adaptive:
+		t.Absolute, t.Rule = true, rk.RK43
 	}
+	t.Estimates, t.Refines = !t.Gaussian, !t.Gaussian && e.Basis.AllowsLocal()
 	return t
 }
 
@@ -63,16 +64,21 @@ func (e *exactFit) learn(_ context.Context, at *flow.Stage) (frame, theta []floa
 		if e.subset == nil {
 			e.subset = linalg.Scatter(at.Samples, subsetSize)
 		}
-		at.Cloud.Samples = e.flow.Store.Pick(at.Y, e.subset, e.flow.Dim)
+		at.Cloud.Samples, at.Cloud.Count = e.flow.Store.Pick(at.Y, e.subset, e.flow.Dim), at.Samples
+	}
+	if _, ok := e.basis.(basis.Adaptive); ok {
+		store := e.flow.Store
+		at.Cloud.Divergences = linalg.Flat(store.LogDensity.In(store.Pick(at.Drift.Rate, e.subset, store.Rows())))
+		floats.Scale(-1, at.Cloud.Divergences)
 	}
 	if frame, err = e.basis.Frame(at.Cloud); err != nil {
 		return nil, nil, err
 	}
 	var rounded bool
 	if affine, ok := e.basis.(basis.Affine); ok {
-		theta, rounded, err = affine.Solve(affine.AffineSums(frame, at.Cloud), 1, 0)
+		theta, rounded, err = affine.Solve(frame, affine.AffineSums(frame, at.Cloud), 1, 0)
 	} else {
-		theta, rounded, err = e.basis.Solve(e.sums(frame, at), at.Samples, e.ridge)
+		theta, rounded, err = e.basis.Solve(frame, e.sums(frame, at), at.Samples, e.ridge)
 	}
 	e.tally.Solves++
 	if rounded {
@@ -113,6 +119,13 @@ func (k sumsKernel) Graph(in []*graph.Node) []*graph.Node {
 	return out
 }
 
+func (e *exactFit) adapt(last history.Fit) (changed bool) {
+	if adaptive, ok := e.basis.(basis.Adaptive); ok {
+		e.basis, changed = adaptive.After(last.Frame, last.Theta)
+	}
+	return changed
+}
+
 func (e *exactFit) warnings() []fault.Warning {
 	const tolerated = 10 // one fit in so many
 	if t := e.tally; t.Rounded > t.Solves/tolerated {
@@ -128,6 +141,5 @@ func (e *exactFit) restore(saved []byte) (err error) {
 	return err
 }
 
-func (*exactFit) budget() int  { return 0 }
 func (*exactFit) updates() int { return 0 }
 func (*exactFit) free()        {}

@@ -5,6 +5,7 @@ import (
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/history"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/rk"
 )
 
@@ -39,7 +40,7 @@ func (g given) learn(_ context.Context, at *flow.Stage) (frame, theta []float64,
 	return frame, g.theta, err
 }
 
-func (given) budget() int               { return 0 }
+func (given) adapt(history.Fit) bool    { return false }
 func (given) updates() int              { return 0 }
 func (given) warnings() []fault.Warning { return nil }
 func (given) save() ([]byte, error)     { return nil, nil }

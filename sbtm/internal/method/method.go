@@ -27,8 +27,8 @@ type Plan interface {
 type Method interface {
 	// Stepper moves the samples.
 	Stepper() integrate.Stepper
-	// Accept is told of the first state, and of the end of each step.
-	Accept(integrate.State)
+	// Accept is told of the first state, and of the end of each step. It reports whether that has changed the field there.
+	Accept(integrate.State) (changed bool)
 	// Result is what the method has learnt so far.
 	Result() Result
 	Warnings() []fault.Warning
@@ -47,12 +47,16 @@ type Traits struct {
 	Rule       *rk.Tableau
 	Tolerance  float64
 	FixedSteps int
+	// Absolute is as in state.Store.
+	Absolute bool
 
 	flow.Reading
 	// Scored says that the run has a score, and Noiseless that it leaves the noise out.
 	Scored, Noiseless bool
 	// Gaussian says that the score is exact, so that the run needs no examination.
 	Gaussian bool
+	// Estimates says that in few variables the entropy and the density come from the present samples, and Refines that finer features can be had.
+	Estimates, Refines bool
 	// Timed gives a network a clock. Its run has a curve of training.
 	Timed bool
 
@@ -116,7 +120,7 @@ const (
 type stateless struct{ stepper integrate.Stepper }
 
 func (s stateless) Stepper() integrate.Stepper { return s.stepper }
-func (stateless) Accept(integrate.State)       {}
+func (stateless) Accept(integrate.State) bool  { return false }
 func (stateless) Result() Result               { return Result{} }
 func (stateless) Warnings() []fault.Warning    { return nil }
 func (stateless) Save() ([]byte, error)        { return nil, nil }
@@ -125,5 +129,7 @@ func (stateless) Free()                        {}
 
 // alongRecord is the Replay of a flow with a score.
 func alongRecord(p Plan, recorded flow.Recorded) integrate.Stepper {
-	return integrate.RungeKutta{Store: recorded.Store, Rule: p.Traits().Rule, Field: recorded.Field, Stabilise: true}
+	stepper := integrate.RungeKutta{Store: recorded.Store, Rule: p.Traits().Rule, Field: recorded.Field, Stabilise: true}
+	stepper.Absolute = p.Traits().Absolute
+	return stepper
 }

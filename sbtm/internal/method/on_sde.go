@@ -20,6 +20,7 @@ type OnSDE struct{ Training Training }
 func (o OnSDE) Traits() Traits {
 	t := Sequential(o).Traits()
 	t.Name, t.Extends = t.Name+" on the SDE", false
+	t.Refines, t.Gaussian = false, false
 	t.Rule, t.Tolerance = rk.BogackiShampine, learntTolerance
 	t.Finer, t.Smoother = "unset Settings.TrainOnSDE", "unset Settings.TrainOnSDE"
 	t.OnFailure = "A flow trained on the SDE can also stray from the samples that its score knows; then unset Settings.TrainOnSDE"
@@ -84,6 +85,7 @@ func (m *onSDE) advance(ctx context.Context) (err error) {
 		return err
 	}
 	m.record.Add(fit)
+	m.adapt()
 	if len(m.knots) > 0 && m.knots[0] == fit.Time {
 		m.knots = m.knots[1:]
 	}

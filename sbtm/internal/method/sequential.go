@@ -22,8 +22,8 @@ type Training interface {
 type learner interface {
 	// learn is a flow.Learn. Its first call is for the first samples.
 	learn(ctx context.Context, at *flow.Stage) (frame, theta []float64, err error)
-	// budget is the most coefficients to keep of past fits, or zero for all.
-	budget() int
+	// adapt is told of the last fit of each step. It reports whether the next would differ on the same samples.
+	adapt(last history.Fit) (changed bool)
 	updates() int
 	warnings() []fault.Warning
 	save() ([]byte, error)
@@ -45,7 +45,9 @@ func (s Sequential) Traits() Traits {
 // Start implements Plan.
 func (s Sequential) Start(_ context.Context, setup Setup) (Method, error) {
 	m := newSequential(s.Training, setup)
-	m.stepper = integrate.RungeKutta{Store: setup.Flow.Store, Rule: setup.Rule, Field: setup.Flow.Fitted(m.learner.learn), Stabilise: !s.Traits().Memory}
+	smooth, states := !s.Traits().Memory, setup.Flow.Store
+	states.Absolute = s.Traits().Absolute
+	m.stepper = integrate.RungeKutta{Store: states, Rule: setup.Rule, Field: setup.Flow.Fitted(m.learner.learn), Stabilise: smooth, Conserve: smooth}
 	return m, nil
 }
 
@@ -60,17 +62,28 @@ type sequential struct {
 	record  history.Record
 }
 
+// recordedCoefficients is the most that a run keeps of its past fits: 256 MiB.
+const recordedCoefficients = 32 << 20
+
 func newSequential(training Training, setup Setup) *sequential {
-	l := training.begin(setup)
-	return &sequential{learner: l, record: history.Record{Fits: slices.Clone(setup.Past.History), Budget: l.budget()}}
+	m := &sequential{learner: training.begin(setup), record: history.Record{Fits: slices.Clone(setup.Past.History), Budget: recordedCoefficients}}
+	m.adapt()
+	return m
+}
+
+func (m *sequential) adapt() (changed bool) {
+	fits := m.record.Fits
+	return len(fits) > 0 && m.learner.adapt(fits[len(fits)-1])
 }
 
 func (m *sequential) Stepper() integrate.Stepper { return m.stepper }
 
-func (m *sequential) Accept(at integrate.State) {
-	if at.Fit != nil {
-		m.record.Add(*at.Fit)
+func (m *sequential) Accept(at integrate.State) (changed bool) {
+	if at.Fit == nil {
+		return false
 	}
+	m.record.Add(*at.Fit)
+	return m.adapt()
 }
 
 func (m *sequential) Result() Result {
@@ -102,5 +115,6 @@ func (m *sequential) Restore(data []byte, result Result) error {
 	}
 	m.record = saved.Record
 	m.record.Fits = result.History
+	m.adapt()
 	return m.learner.restore(saved.Learner)
 }

@@ -44,7 +44,26 @@ var (
 	}
 	// RK4 is the classical rule of order 4.
 	RK4 = &Tableau{Rows: [][]float64{{0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}}}
+	// RK43 is RK4 with an embedded rule of order 3, which puts the slope at the new state in the place of the last.
+	// It is almost as stable for each slope as BogackiShampine, and damps an oscillation far less.
+	RK43 = &Tableau{Rows: RK4.Rows, Error: []float64{0, 0, 0, 1. / 6, -1. / 6}, ErrorOrder: 4}
 )
+
+// Defect returns the matrix m, row by row, for which a step changes ‖y‖² by h² Σ mᵢⱼ kᵢ·kⱼ more than the rule's own
+// quadrature of d‖y‖²/dt gives. That is the energy which the step adds to an oscillation.
+func (t *Tableau) Defect() []float64 {
+	b := t.Rows[len(t.Rows)-1]
+	m := make([]float64, len(b)*len(b))
+	for i := range b {
+		for j := range b {
+			m[i*len(b)+j] += b[i] * b[j]
+			if j < i {
+				m[i*len(b)+j] -= 2 * b[i] * t.Rows[i-1][j]
+			}
+		}
+	}
+	return m
+}
 
 // Controller is a proportional-integral step controller. Unlike the plain rule h·error^(−1/p),
 // it does not oscillate when stability limits the step.

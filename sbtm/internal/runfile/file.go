@@ -10,7 +10,10 @@ import (
 	"io/fs"
 	"slices"
 
+	"gonum.org/v1/gonum/floats"
+
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/basis"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
@@ -22,7 +25,7 @@ import (
 )
 
 // formatVersion changes with the layout in docs/run-files.md, and with the features that a basis.Spec stands for.
-const formatVersion = 1
+const formatVersion = 2
 
 // File is the contents of a run file.
 type File struct {
@@ -31,38 +34,47 @@ type File struct {
 	Fingerprints []equation.Fingerprint
 	Training     []float64
 	Fits         history.History
+	Errors       diagnose.Errors
 }
 
 // Header is the JSON entry of a run file.
 type Header struct {
-	Dynamics     int
-	Names        []string
-	Text         string
-	Start        law.Spec
-	Axes         []space.Axis // as declared; the model has the natural boundaries too
-	Means        int          // the number of mean fields in each fit
-	Settings     json.RawMessage
-	Model        basis.Spec
-	Backend      string
-	Versions     map[string]string
-	Ranks        int
-	Steps        int
-	Updates      int
+	Dynamics int
+	Names    []string
+	Text     string
+	Start    law.Spec
+	Axes     []space.Axis // as declared; the model has the natural boundaries too
+	Means    int          // the number of mean fields in each fit
+	Settings json.RawMessage
+	Model    basis.Spec
+	Backend  string
+	Versions map[string]string
+	Ranks    int
+	Steps    int
+	Updates  int
+	// Estimated says that the entropies and densities come from the samples of their own time.
+	Estimated    bool
+	Refinements  int
 	Warnings     []string
 	WarningKinds []fault.WarningKind `json:",omitempty"`
 }
 
-// scalarArrays maps the arrays with a number per snapshot to their fields.
-var scalarArrays = []struct {
+// scalarArray maps an array with a number per snapshot to its field.
+type scalarArray struct {
 	name  string
 	field func(*flow.Snapshot) *float64
-}{
+}
+
+var scalarArrays = []scalarArray{
 	{"time", func(s *flow.Snapshot) *float64 { return &s.Time }},
 	{"entropy", func(s *flow.Snapshot) *float64 { return &s.Entropy }},
 	{"entropy_rate", func(s *flow.Snapshot) *float64 { return &s.EntropyRate }},
 	{"entropy_rate_by_score", func(s *flow.Snapshot) *float64 { return &s.EntropyRateByScore }},
 	{"dissipation", func(s *flow.Snapshot) *float64 { return &s.Dissipation }},
 }
+
+// carriedEntropy is one more, which version 1 and the CSV file lack.
+var carriedEntropy = scalarArray{"carried_entropy", func(s *flow.Snapshot) *float64 { return &s.CarriedEntropy }}
 
 // Save writes a file of the user's. If it fails, a file already at path is untouched.
 func Save(path string, write func(io.Writer) error) error {
@@ -91,20 +103,23 @@ func (r *File) writeArrays(w *npz.Writer) error {
 	for _, s := range r.Snapshots {
 		samples, logDensities = append(samples, s.Samples.RawMatrix().Data), append(logDensities, s.LogDensity)
 	}
+	var lengths []float64
 	for _, fit := range r.Fits {
 		fits = append(fits, slices.Concat([]float64{fit.Time}, fit.Means, fit.Deviation, fit.Frame, fit.Theta))
+		lengths = append(lengths, float64(len(fits[len(fits)-1])))
 	}
 	count := len(r.Snapshots)
 	n, dim := r.Snapshots[0].Samples.Dims()
 	w.Floats("format_version", nil, []float64{formatVersion})
 	w.Text("header", text)
-	for _, array := range scalarArrays {
+	for _, array := range append(slices.Clip(scalarArrays), carriedEntropy) {
 		values := make([]float64, count)
 		for i := range values {
 			values[i] = *array.field(&r.Snapshots[i])
 		}
 		w.Floats(array.name, []int{count}, values)
 	}
+	w.Floats("errors", []int{len(diagnose.ErrorNames)}, r.Errors.List())
 	w.Floats("samples", []int{count, n, dim}, samples...)
 	if logDensities[0] != nil {
 		w.Floats("log_density", []int{count, n}, logDensities...)
@@ -114,7 +129,8 @@ func (r *File) writeArrays(w *npz.Writer) error {
 	}
 	w.Floats("fingerprint", []int{count, len(r.Fingerprints[0])}, r.Fingerprints...)
 	if fits != nil {
-		w.Floats("fits", []int{len(fits), len(fits[0])}, fits...)
+		w.Floats("fit_lengths", []int{len(fits)}, lengths)
+		w.Floats("fits", []int{int(floats.Sum(lengths))}, fits...)
 	}
 	return nil
 }

@@ -1,9 +1,13 @@
 package runfile
 
 import (
+	"slices"
 	"strings"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
 )
 
 // kindsByPhrase tells the kinds of the warnings in a file that has only their texts.
@@ -40,4 +44,22 @@ func (h *Header) classifyWarnings() {
 			}
 		}
 	}
+}
+
+// fillEstimates stands in for readEstimates in version 1, whose entropies are all carried and whose errors are not known.
+func (r *File) fillEstimates(*npz.Reader) error {
+	r.Errors = diagnose.Unexamined()
+	for i := range r.Snapshots {
+		r.Snapshots[i].CarriedEntropy = r.Snapshots[i].Entropy
+	}
+	return nil
+}
+
+// readEqualFitRows reads the fits of version 1, which are the rows of a matrix.
+func readEqualFitRows(archive *npz.Reader) ([]device.Cursor, error) {
+	values, shape, err := archive.Floats("fits", -1, -1)
+	if err != nil {
+		return nil, err
+	}
+	return slices.Collect(slices.Chunk(device.Cursor(values), max(1, shape[1]))), nil
 }

@@ -11,6 +11,7 @@ import (
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/diagnose"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/fault"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/flow"
@@ -19,6 +20,7 @@ import (
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/npz"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
 )
 
 // Shape is what a file's settings say of its arrays. The method that they choose decides it.
@@ -28,6 +30,8 @@ type Shape struct {
 	LogDensity, Training, Fits bool
 	// FrameLength and ThetaLength are those of a fit. The latter is negative if only the file knows it.
 	FrameLength, ThetaLength int
+	// Holds, if not nil, reports whether a frame and coefficients fit together.
+	Holds func(frame, theta []float64) bool
 }
 
 // ShapeOf reads the settings in a header. It reports false if they describe no possible run.
@@ -75,7 +79,7 @@ func read(archive *npz.Reader, shapeOf ShapeOf) (*File, error) {
 	if !(version[0] >= 1) {
 		return nil, fmt.Errorf("its format version is %g", version[0])
 	}
-	if version[0] != formatVersion {
+	if version[0] != 1 && version[0] != formatVersion {
 		return nil, fmt.Errorf("its format version is %g, not %d: %w", version[0], formatVersion, errNewer)
 	}
 	text, err := archive.Text("header")
@@ -97,6 +101,13 @@ func read(archive *npz.Reader, shapeOf ShapeOf) (*File, error) {
 	if err := r.readSnapshots(archive, want); err != nil {
 		return nil, err
 	}
+	readRest, readFits := r.readEstimates, readFitRows
+	if version[0] == 1 {
+		readRest, readFits = r.fillEstimates, readEqualFitRows
+	}
+	if err := readRest(archive); err != nil {
+		return nil, err
+	}
 	if _, err := r.Origin(); err != nil {
 		return nil, err
 	}
@@ -105,16 +116,21 @@ func read(archive *npz.Reader, shapeOf ShapeOf) (*File, error) {
 			return nil, err
 		}
 	}
-	if want.Fits {
-		err = r.readFits(archive, want)
+	if !want.Fits {
+		return r, nil
 	}
-	return r, err
+	rows, err := readFits(archive)
+	if err != nil {
+		return nil, err
+	}
+	return r, r.unpackFits(rows, want)
 }
 
 var errImpossible = errors.New("its header describes no possible run")
 
 func (h Header) possible() bool {
-	return h.Model.Possible() && len(h.Names) == h.Model.Dim && h.Means >= 0 && h.Means <= math.MaxInt32
+	return h.Model.Possible() && len(h.Names) == h.Model.Dim && h.Means >= 0 && h.Means <= math.MaxInt32 &&
+		(!h.Estimated || h.Model.Dim <= spline.MaxDim)
 }
 
 // Origin returns the start that the header describes.
@@ -143,15 +159,13 @@ func (r *File) readSnapshots(archive *npz.Reader, want Shape) error {
 		r.Snapshots = append(r.Snapshots, flow.Snapshot{Samples: mat.NewDense(n, dim, values)})
 	}
 	for _, array := range scalarArrays {
-		values, _, err := archive.Floats(array.name, count)
-		if err != nil {
+		if err := r.readScalars(archive, array); err != nil {
 			return err
 		}
-		if array.name == "time" && (!linalg.Finite(values...) || !slices.IsSorted(values)) {
+	}
+	for i, s := range r.Snapshots {
+		if !linalg.Finite(s.Time) || i > 0 && s.Time < r.Snapshots[i-1].Time {
 			return errors.New("its times are out of order")
-		}
-		for i, value := range values {
-			*array.field(&r.Snapshots[i]) = value
 		}
 	}
 	width := equation.FingerprintLength(dim, r.Model.BodyDim())
@@ -167,22 +181,59 @@ func (r *File) readSnapshots(archive *npz.Reader, want Shape) error {
 	return err
 }
 
-func (r *File) readFits(archive *npz.Reader, want Shape) error {
-	beforeTheta := 1 + r.Means + r.Model.BodyDim() + want.FrameLength
-	width := -1
-	if want.ThetaLength >= 0 {
-		width = beforeTheta + want.ThetaLength
+func (r *File) readScalars(archive *npz.Reader, array scalarArray) error {
+	values, _, err := archive.Floats(array.name, len(r.Snapshots))
+	for i, value := range values {
+		*array.field(&r.Snapshots[i]) = value
 	}
-	fits, shape, err := archive.Floats("fits", -1, width)
+	return err
+}
+
+// readEstimates reads the errors, and the entropies that are not estimates.
+func (r *File) readEstimates(archive *npz.Reader) error {
+	list, _, err := archive.Floats("errors", len(diagnose.ErrorNames))
 	if err != nil {
 		return err
 	}
-	if shape[0] == 0 || shape[1] < beforeTheta {
+	r.Errors = diagnose.ErrorsOf(list)
+	return r.readScalars(archive, carriedEntropy)
+}
+
+var errFits = errors.New("fits has the wrong lengths")
+
+func readFitRows(archive *npz.Reader) (rows []device.Cursor, err error) {
+	lengths, _, err := archive.Floats("fit_lengths", -1)
+	if err != nil {
+		return nil, err
+	}
+	values, _, err := archive.Floats("fits", -1)
+	if err != nil {
+		return nil, err
+	}
+	rest := device.Cursor(values)
+	for _, length := range lengths {
+		if !(length >= 0 && length <= float64(len(rest))) {
+			return nil, errFits
+		}
+		rows = append(rows, rest.Next(int(length)))
+	}
+	return rows, nil
+}
+
+func (r *File) unpackFits(rows []device.Cursor, want Shape) error {
+	if len(rows) == 0 {
 		return errors.New("it has no fits")
 	}
-	for row := range slices.Chunk(device.Cursor(fits), shape[1]) {
+	beforeTheta := 1 + r.Means + r.Model.BodyDim() + want.FrameLength
+	for _, row := range rows {
+		if len(row) < beforeTheta || want.ThetaLength >= 0 && len(row) != beforeTheta+want.ThetaLength || want.Holds == nil && len(row) != len(rows[0]) {
+			return errFits
+		}
 		fit := history.Fit{Time: row.Next(1)[0], Means: row.Next(r.Means), Deviation: row.Next(r.Model.BodyDim()), Frame: row.Next(want.FrameLength)}
 		fit.Theta = row
+		if want.Holds != nil && !want.Holds(fit.Frame, fit.Theta) {
+			return errFits
+		}
 		r.Fits = append(r.Fits, fit)
 	}
 	return nil

@@ -58,10 +58,11 @@ func (p product) mapRows(y *graph.Node, boundary Boundary, f func(Axis, *graph.N
 }
 
 func (p product) wrapRings(y *graph.Node) *graph.Node {
-	return p.mapRows(y, Periodic, func(axis Axis, x *graph.Node) *graph.Node { return modulo(x, axis.Low, axis.High-axis.Low) })
+	return p.mapRows(y, Periodic, func(axis Axis, x *graph.Node) *graph.Node { return Modulo(x, axis.Low, axis.High-axis.Low) })
 }
 
-func modulo(x *graph.Node, low, period float64) *graph.Node {
+// Modulo brings x into one period from low.
+func Modulo(x *graph.Node, low, period float64) *graph.Node {
 	turns := graph.StopGradient(graph.Floor(graph.DivScalar(graph.SubScalar(x, low), period)))
 	return graph.Sub(x, graph.MulScalar(turns, period))
 }
@@ -92,7 +93,7 @@ func (p product) WrapRows(x *mat.Dense) {
 func (p product) Fold(y *graph.Node) *graph.Node {
 	return p.mapRows(p.wrapRings(y), Reflecting, func(axis Axis, x *graph.Node) *graph.Node {
 		if length := axis.High - axis.Low; !math.IsInf(length, 0) {
-			x = modulo(x, axis.Low-length, 2*length)
+			x = Modulo(x, axis.Low-length, 2*length)
 		}
 		if math.IsInf(axis.Low, 0) {
 			return graph.Min(x, graph.Sub(graph.ConstAs(x, 2*axis.High), x))

@@ -2,6 +2,7 @@ package state
 
 import (
 	"math"
+	"slices"
 
 	"github.com/gomlx/gomlx/pkg/core/graph"
 	"gonum.org/v1/gonum/floats"
@@ -16,6 +17,8 @@ import (
 type Store struct {
 	*device.Device
 	Layout
+	// Absolute makes Norm take mean sizes, not root mean squares. A few samples that hurry over a barrier then do not set the steps of all.
+	Absolute bool
 }
 
 // Upload makes a plain state of points, a row each, and their log-densities, which may be nil.
@@ -67,9 +70,13 @@ func (s Store) Clone(y device.Array) device.Array { return s.Add(y, 0, y) }
 // that of the positions in units of scale, and that of log ρ. The second keeps steps at the limit of stability from
 // chattering, which leaves the moments right but biases the entropy and the recorded flow.
 func (s Store) Norm(scale []float64, h float64, weights []float64, rates []device.Array) float64 {
-	squares := s.weigh(normKernel{}, rates[0], h, weights, rates)
+	squares := s.weigh(normKernel{s.Absolute}, rates[0], h, weights, rates)
 	defer device.Free(squares)
-	return s.NormOfSquares(scale, s.Mean(squares, rates[0]))
+	means := s.Mean(squares, rates[0])
+	if s.Absolute {
+		floats.Mul(means, means)
+	}
+	return s.NormOfSquares(scale, means)
 }
 
 // Length is the Norm of factor·x.
@@ -115,9 +122,46 @@ func (combineKernel) Graph(in []*graph.Node) []*graph.Node {
 	return []*graph.Node{graph.Add(weighed(in))}
 }
 
-type normKernel struct{}
+type normKernel struct{ absolute bool }
 
-func (normKernel) Graph(in []*graph.Node) []*graph.Node {
+func (k normKernel) Graph(in []*graph.Node) []*graph.Node {
 	_, change := weighed(in)
+	if k.absolute {
+		return []*graph.Node{device.SumRows(graph.Abs(change))}
+	}
 	return []*graph.Node{device.SumRows(graph.Square(change))}
+}
+
+// Quadratic returns Σᵢⱼ mᵢⱼ Cov(rateᵢ, rateⱼ) for the positions in units of scale, averaged over the variables.
+func (s Store) Quadratic(scale, m []float64, rates []device.Array) (total float64) {
+	matrix := device.Shared(m)
+	sums := s.Run(quadraticKernel{s.Layout}, append([]device.Array{matrix}, rates...)...)[0]
+	defer device.Free(matrix, sums)
+	dim, means := s.Positions.End-s.Positions.First, device.Cursor(s.Mean(sums, rates[0]))
+	values := means.Next(dim)
+	for a, value := range values {
+		own := mat.NewDense(len(rates), dim, means).ColView(a)
+		length := scale[a%len(scale)]
+		total += (value - mat.Inner(own, mat.NewDense(len(rates), len(rates), m), own)) / (length * length * float64(dim))
+	}
+	return total
+}
+
+// quadraticKernel adds up Σᵢⱼ mᵢⱼ rateᵢ rateⱼ for each variable, and then each rate.
+type quadraticKernel struct{ Layout }
+
+func (k quadraticKernel) Graph(in []*graph.Node) []*graph.Node {
+	m, rates := device.Read(in[0]), slices.Clone(in[1:])
+	for i, rate := range rates {
+		rates[i] = k.Positions.Of(rate)
+	}
+	var form *graph.Node
+	for _, rate := range rates {
+		var row *graph.Node
+		for _, other := range rates {
+			row = device.Plus(row, graph.Mul(m.Next(), other))
+		}
+		form = device.Plus(form, graph.Mul(rate, row))
+	}
+	return []*graph.Node{device.SumRows(device.Stack(append([]*graph.Node{form}, rates...)...))}
 }

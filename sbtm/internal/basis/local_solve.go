@@ -1,0 +1,165 @@
+package basis
+
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+	"gonum.org/v1/gonum/mat"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/spline"
+)
+
+// channels lays out a row of the table of sums, in which each piece of the grid has the moments of its samples under several weights.
+// The weights are those of weakForm.
+type channels struct {
+	width int
+	gram  []spline.Channel // for each group
+	// The others are by variable. Only a walled one has a score. A free one under a constant D needs no field, which is its gram times D.
+	flux, score map[int]spline.Channel
+	field       map[int][]spline.Channel
+}
+
+func (l local) channels() channels {
+	c := channels{flux: map[int]spline.Channel{}, score: map[int]spline.Channel{}, field: map[int][]spline.Channel{}}
+	next := func(order int) spline.Channel {
+		first := c.width
+		c.width += power(order, l.Dim)
+		return spline.Channel{First: first, Order: order}
+	}
+	for _, group := range l.groups() {
+		c.gram = append(c.gram, next(spline.PairOrder))
+		for _, a := range group {
+			c.flux[a] = next(spline.Order)
+			if l.axis(a).Walled() {
+				c.score[a] = next(spline.Order)
+			}
+			for b := 0; b < l.Dim && (l.Varying || l.axis(a).Walled()); b++ {
+				c.field[a] = append(c.field[a], next(spline.Order))
+			}
+		}
+	}
+	return c
+}
+
+// plain asks for no derivative.
+const plain = -1
+
+// localSums is a table of sums on the host.
+type localSums struct {
+	local
+	channels
+	frame localFrame
+	grid  spline.Grid
+	table []float64
+}
+
+func (s localSums) moments(c spline.Channel) []float64 {
+	c.Width = s.width
+	return s.grid.Moments(s.table, c)
+}
+
+// values returns Σ w B for each spline.
+func (s localSums) values(c spline.Channel) []float64 {
+	return s.grid.Sums(s.moments(c), c.Order, plain)
+}
+
+// gradients returns Σ w ∂B/∂x for each variable and spline.
+func (s localSums) gradients(moments []float64, order int) *mat.Dense {
+	alongZ, gradients := mat.NewDense(s.Dim, s.grid.Size(), nil), mat.NewDense(s.Dim, s.grid.Size(), nil)
+	for axis := range s.Dim {
+		alongZ.SetRow(axis, s.grid.Sums(moments, order, axis))
+		for b, slope := range s.frame.whitening[axis*s.Dim:][:s.Dim] {
+			floats.AddScaled(gradients.RawRowView(b), slope, alongZ.RawRowView(axis))
+		}
+	}
+	return gradients
+}
+
+// sides returns the right-hand sides for variable a's components of s and of −v, given the gradients under its group's gram.
+func (s localSums) sides(a int, gradients *mat.Dense) (score, flux []float64) {
+	score, flux = slices.Clone(gradients.RawRowView(a)), s.values(s.flux[a])
+	if c, walled := s.score[a]; walled {
+		floats.Add(score, s.values(c))
+	}
+	for b := range s.Dim {
+		if s.field[a] == nil {
+			floats.AddScaled(flux, s.frame.diffusion[a*s.Dim+b], gradients.RawRowView(b))
+		} else if s.frame.diffusion[a*s.Dim+b] != 0 || s.Varying {
+			floats.Add(flux, s.gradients(s.moments(s.field[a][b]), spline.Order).RawRowView(b))
+		}
+	}
+	return score, flux
+}
+
+// factor returns a group's penalised Gram matrix, factored. strength is the ridge times the number of samples.
+// If the rounding of the sums makes it indefinite, its diagonal is raised.
+func (s localSums) factor(moments []float64, strength float64) (matrix *spline.Matrix, rounded bool, err error) {
+	pairs := spline.Apply(moments, spline.Each(s.grid, spline.Axis.PairsFromMoments)...)
+	if s.Odd { // the sums with the samples' images are halved, and the ridge was doubled
+		pairs, strength = s.grid.EvenPairs(pairs), strength/2
+	}
+	floats.AddScaled(pairs, roughnessPerRidge*strength, s.grid.Roughness())
+	for _, share := range []float64{0, 1e-6, 1e-4} { // float32 rounds to 1e-7
+		matrix = s.grid.NewMatrix(pairs)
+		matrix.Raise(share)
+		if matrix.Factorize() {
+			return matrix, share > 0, nil
+		}
+	}
+	return nil, false, errSingular
+}
+
+// solve returns θ = −A⁻¹c. An odd basis takes the odd part of c; reversing the splines takes z to −z.
+func (s localSums) solve(matrix *spline.Matrix, c []float64) []float64 {
+	negative := floats.ScaleTo(make([]float64, len(c)), -1, c)
+	for i := 0; i < len(c) && s.Odd; i++ {
+		negative[i] = (c[len(c)-1-i] - c[i]) / 2
+	}
+	return matrix.Solve(negative)
+}
+
+func (l local) Solve(frame, sums []float64, n int, ridge float64) (theta []float64, rounded bool, err error) {
+	s := localSums{local: l, channels: l.channels(), frame: l.unpack(frame), table: sums}
+	s.grid = l.grid(s.frame)
+	scores, fluxes, fisher := make([][]float64, l.Dim), make([][]float64, l.Dim), mat.NewDense(l.Dim, l.Dim, nil)
+	for g, group := range l.groups() {
+		moments := s.moments(s.gram[g])
+		matrix, raised, err := s.factor(moments, ridge*float64(n))
+		if err != nil {
+			return nil, false, err
+		}
+		rounded = rounded || raised
+		gradients, weight := s.gradients(moments, spline.PairOrder), 0.0
+		for row := s.gram[g].First; row < len(sums); row += s.width {
+			weight += sums[row]
+		}
+		for k, a := range group {
+			score, flux := s.sides(a, gradients)
+			scores[a], fluxes[a] = s.solve(matrix, score), make([]float64, len(flux))
+			if s.frame.noisy(a) {
+				fluxes[a] = s.solve(matrix, flux)
+			}
+			for _, b := range group[:k+1] { // E[sₐs_b] = −E[∂ₐs_b]
+				fisher.Set(a, b, -floats.Dot(score, scores[b])/weight)
+				fisher.Set(b, a, fisher.At(a, b))
+			}
+		}
+	}
+	theta = slices.Concat(l.wanted(s.frame, fisher), slices.Concat(scores...), slices.Concat(fluxes...))
+	if !linalg.Finite(theta...) {
+		return nil, false, errNotFinite
+	}
+	return theta, rounded, nil
+}
+
+// wanted returns the number of cells along each axis that the Fisher information E[ssᵀ] calls for.
+func (l local) wanted(f localFrame, fisher *mat.Dense) (cells []float64) {
+	for a, length := range f.lengths {
+		along := mat.NewDense(l.Dim, l.Dim, f.colouring).ColView(a) // ∂x/∂zₐ
+		lengths := max(length*math.Sqrt(max(mat.Inner(along, fisher, along), 0)), leastLengths)
+		cells = append(cells, min(l.Splines*lengths, float64(l.knotSlots()-2)))
+	}
+	return cells
+}

@@ -1,0 +1,87 @@
+package basis
+
+import (
+	"math"
+
+	"github.com/gomlx/gomlx/pkg/core/graph"
+
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/derive"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/equation"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/space"
+)
+
+// With walls, or a D that depends on the state, a basis of scalar features g fits the velocity v = b − u beside the score, from
+//
+//	E[ψ v] = E[ψ b + D∇ψ],    E[ψ s] = −E[∇ψ],
+//
+// which need no derivative of D. For a free variable, ψ = g and u or v is a sum of the g. At a wall the velocity must vanish,
+// so v is a sum of w·g, for a window w that is zero there. The test functions must vanish too: ψ = w·g for v, and w²·g for s.
+// At a natural boundary no boundary term arises, so ψ = g serves for v, and keeps the moments exact.
+
+// groups lists the variables of each Gram matrix: each walled one alone, then the free ones.
+func (s Spec) groups() (groups [][]int) {
+	var free []int
+	for a := range s.Dim {
+		if s.axis(a).Walled() {
+			groups = append(groups, []int{a})
+		} else {
+			free = append(free, a)
+		}
+	}
+	if free != nil {
+		groups = append(groups, free)
+	}
+	return groups
+}
+
+// windowWidths returns the distance over which each variable's window rises.
+func windowWidths(s Spec, cloud equation.Cloud) []float64 {
+	widths := linalg.Deviations(cloud.Covariance)
+	for a, axis := range s.Axes {
+		if axis.Boundary == space.Natural {
+			widths[a] = min(cloud.Mean[a]-axis.Low, axis.High-cloud.Mean[a])
+		}
+	}
+	return widths
+}
+
+// windows returns each variable's window at x [Dim, m], and its slope. A window is of order one among the samples, and vanishes at the walls.
+func windows(s Spec, x, widths *graph.Node) (window, slope *graph.Node) {
+	rows := graph.Split(x, 0, s.Dim)
+	for a, row := range rows {
+		axis, w := s.axis(a), graph.OnesLike(row)
+		for i, wall := range []float64{axis.Low, axis.High} {
+			if !axis.Walled() || math.IsInf(wall, 0) {
+				continue
+			}
+			distance := graph.MulScalar(graph.Div(graph.SubScalar(row, wall), device.Rows(widths, a, a+1)), 1-2*i)
+			if axis.Boundary == space.Reflecting { // a wall far from the cloud then has no effect
+				distance = graph.Tanh(distance)
+			}
+			w = graph.Mul(w, distance)
+		}
+		rows[a] = w
+	}
+	window = device.Stack(rows...)
+	return window, derive.Gradient(window, x)
+}
+
+// weakForm holds the weights in one variable's equations. Their matrix is Σ gram·g gᵀ, and each right-hand side Σ (weight·g + field·∇g).
+// The score's field is gram along the variable. The flux's side is that of −v, or with a drift of zero that of u.
+type weakForm struct {
+	gram, scoreWeight, fluxWeight *graph.Node // [1, m]
+	fluxField                     *graph.Node // [Dim, m]
+}
+
+func newWeakForm(axis space.Axis, a int, window, windowSlope, drift, diffusion *graph.Node) weakForm {
+	w, slope := device.Rows(window, a, a+1), device.Rows(windowSlope, a, a+1)
+	test, testSlope, own := graph.OnesLike(w), graph.ZerosLike(w), device.Rows(drift, a, a+1)
+	if axis.Boundary == space.Reflecting {
+		test, testSlope = w, slope
+	}
+	column := graph.Reshape(device.Rows(diffusion, a, a+1), drift.Shape().Dim(0), -1)
+	return weakForm{gram: graph.Mul(w, test), scoreWeight: graph.Add(graph.Mul(slope, test), graph.Mul(w, testSlope)),
+		fluxWeight: graph.Add(graph.Mul(test, own), graph.Mul(device.Rows(column, a, a+1), testSlope)), fluxField: graph.Mul(column, test)}
+}
