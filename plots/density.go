@@ -25,26 +25,31 @@ type Density struct {
 	ends       [2]sbtm.Axis // of the two variables
 	velocities *mat.Dense   // of the samples; arrows then show the current
 	duration   float64      // of the run
+	own        *shading     // the run's density, in place of the estimate
 }
 
 // pixels is the side of the estimate's grid.
 const pixels = 240
 
 func (d Density) build() (*axes, error) {
-	values, currents, ranges, err := d.estimate()
-	if err != nil {
-		return nil, err
+	s := d.own
+	if s == nil {
+		values, currents, ranges, err := d.estimate()
+		if err != nil {
+			return nil, err
+		}
+		s = &shading{values, currents, ranges, pixels, floats.Max(values)}
 	}
 	if d.Max < 0 || !finite(d.Max) {
 		return nil, badInput("Density.Max is %g; it must be positive, or zero for the highest value", d.Max)
 	}
-	top := cmp.Or(d.Max, floats.Max(values), 1)
+	top := cmp.Or(d.Max, s.peak, 1)
 	a := newAxes(d.Title, d.X, d.Y, 1)
-	a.addShades(values, pixels, ranges, colourBar{"density", 0, top})
+	a.addShades(s.values, s.side, s.ranges, colourBar{"density", 0, top})
 	if d.velocities != nil {
-		a.Add(overlay{Plane: Plane{XRange: ranges[0], YRange: ranges[1], Size: pixels}, vectors: currents,
+		a.Add(overlay{Plane: Plane{XRange: s.ranges[0], YRange: s.ranges[1], Size: s.side}, vectors: s.currents,
 			least: 0.05 * top / d.duration, // so that an equilibrium's rounding errors draw no arrows
-			level: func(i int) float64 { return values[i] / top }})
+			level: func(i int) float64 { return s.values[i] / top }})
 	}
 	return a, nil
 }
@@ -67,7 +72,8 @@ func (d Density) estimate() (values []float64, currents plotter.XYs, ranges [2][
 		}
 		at[k] = mat.Col(nil, variable, d.Snapshot.Samples)
 		ranges[k] = cmp.Or(ranges[k], [2]float64{floats.Min(at[k]), floats.Max(at[k])})
-		if pixel[k] = (ranges[k][1] - ranges[k][0]) / pixels; !(pixel[k] > 0) || !finite(pixel[k]) {
+		pixel[k] = (ranges[k][1] - ranges[k][0]) / pixels
+		if !(pixel[k] > 0) || !finite(pixel[k]) {
 			return nil, nil, ranges, badInput("Density's range for variable %d is %v; give a lower and a higher limit", variable, ranges[k])
 		}
 	}

@@ -107,7 +107,8 @@ func (f Field) build() (*axes, error) {
 	if f.Max != 0 && !(f.Max > bar.bottom && finite(f.Max)) {
 		return nil, badInput("Field.Max is %g; it must be above %g, or zero for the highest value", f.Max, bar.bottom)
 	}
-	if bar.top = cmp.Or(f.Max, bar.top); bar.top == bar.bottom {
+	bar.top = cmp.Or(f.Max, bar.top)
+	if bar.top == bar.bottom {
 		bar.top = 1
 	}
 	a := newAxes(f.Title, f.X, f.Y, 1)

@@ -17,6 +17,7 @@ import (
 // Panel is one set of axes.
 type Panel interface {
 	build() (*axes, error)
+	shows() record
 }
 
 // axes is a panel ready to draw.
@@ -44,6 +45,8 @@ type Figure struct {
 	Width float64
 	// SameAxes gives all panels the same ranges.
 	SameAxes bool
+
+	named record // by Of
 }
 
 // Grid returns a figure with the given number of columns.

@@ -68,7 +68,8 @@ func (l *layout) measure() error {
 			l.top = textRow + gap/2
 		}
 	}
-	if l.data.X = (l.width-gap/2)/vg.Length(l.columns) - l.left - l.right; l.data.X < 30 {
+	l.data.X = (l.width-gap/2)/vg.Length(l.columns) - l.left - l.right
+	if l.data.X < 30 {
 		return badInput("%d columns leave no room for the data; use fewer, or raise Figure.Width", l.columns)
 	}
 	l.data.Y = max(l.data.X*vg.Length(shape), min(l.data.X, leastHeight))

@@ -38,7 +38,8 @@ func legendOf(panels []*axes) (entries []entry) {
 func wrapLegend(entries []entry, width vg.Length) (rows [][]entry) {
 	var used vg.Length
 	for _, e := range entries {
-		if used += e.width(); rows == nil || used > width {
+		used += e.width()
+		if rows == nil || used > width {
 			rows, used = append(rows, nil), e.width()
 		}
 		rows[len(rows)-1] = append(rows[len(rows)-1], e)

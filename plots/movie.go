@@ -33,46 +33,52 @@ const (
 	maxFrames = 2000
 )
 
-// Save writes the movie to a path that ends in .gif.
+// Save writes the movie to a path that ends in .gif, with a record of the runs in its frames, as Figure.Save does.
 func (m Movie) Save(path string) error { return saveMovie(path, m.encode) }
 
-func saveMovie(path string, encode func() ([]byte, error)) error {
+// reel is an encoded movie.
+type reel struct {
+	data []byte
+	runs record
+}
+
+func saveMovie(path string, encode func() (reel, error)) error {
 	if !strings.EqualFold(filepath.Ext(path), ".gif") {
 		return badInput("cannot draw %s: a movie's name must end in .gif", path)
 	}
-	data, err := encode()
+	r, err := encode()
 	if err != nil {
 		return fmt.Errorf("cannot draw %s: %w", path, err)
 	}
-	return write(path, data)
+	return write(path, r.data, r.runs)
 }
 
 // Show displays the movie in a notebook, and saves it as name.gif where Figure.Show saves a figure.
 func (m Movie) Show(name string) error {
 	encode := sync.OnceValues(m.encode)
 	return show(name, func(path string) error { return saveMovie(path, encode) }, []string{".gif"}, func() error {
-		data, err := encode()
+		r, err := encode()
 		if err == nil { // as HTML, since nbconvert leaves out an image/gif
-			gonbui.DisplayHTML(fmt.Sprintf(`<img src="data:image/gif;base64,%s" alt="%s">`, base64.StdEncoding.EncodeToString(data), html.EscapeString(name)))
+			gonbui.DisplayHTML(fmt.Sprintf(`<img src="data:image/gif;base64,%s" alt="%s">`, base64.StdEncoding.EncodeToString(r.data), html.EscapeString(name)))
 		}
 		return err
 	})
 }
 
-func (m Movie) encode() (data []byte, err error) {
+func (m Movie) encode() (r reel, err error) {
 	defer catch(&err)
 	rate := cmp.Or(m.Rate, 20)
 	switch {
 	case m.Frame == nil || len(m.Times) == 0 || len(m.Times) > maxFrames:
-		return nil, outOfRange(len(m.Times) > maxFrames, "a movie needs a Frame function and 1 to %d Times, not %d", maxFrames, len(m.Times))
+		return r, outOfRange(len(m.Times) > maxFrames, "a movie needs a Frame function and 1 to %d Times, not %d", maxFrames, len(m.Times))
 	case !(rate >= 0.01 && rate <= 50):
-		return nil, outOfRange(rate > 50, "Movie.Rate is %g; give 0.01 to 50 frames a second, or zero for the default", m.Rate)
+		return r, outOfRange(rate > 50, "Movie.Rate is %g; give 0.01 to 50 frames a second, or zero for the default", m.Rate)
 	}
 	var samples []*image.RGBA // the first, middle and last frames choose the colours
 	for _, i := range []int{0, len(m.Times) / 2, len(m.Times) - 1} {
-		picture, err := m.picture(m.Times[i])
+		picture, _, err := m.picture(m.Times[i])
 		if err != nil {
-			return nil, err
+			return r, err
 		}
 		samples = append(samples, picture)
 	}
@@ -80,13 +86,14 @@ func (m Movie) encode() (data []byte, err error) {
 	film := gif.GIF{Config: image.Config{ColorModel: colours.Palette, Width: samples[0].Rect.Dx(), Height: samples[0].Rect.Dy()}}
 	var shown []uint8
 	for _, t := range m.Times {
-		picture, err := m.picture(t)
+		picture, runs, err := m.picture(t)
 		if err != nil {
-			return nil, err
+			return r, err
 		}
 		if picture.Rect != samples[0].Rect {
-			return nil, badInput("the frames differ in size; give each the same panels and legend, and fix their ranges")
+			return r, badInput("the frames differ in size; give each the same panels and legend, and fix their ranges")
 		}
+		r.runs = append(r.runs, runs...)
 		frame := colours.reduce(picture)
 		whole := bytes.Clone(frame.Pix)
 		for i, index := range shown { // what has not changed shows through, and packs small
@@ -100,15 +107,16 @@ func (m Movie) encode() (data []byte, err error) {
 	}
 	var file bytes.Buffer
 	err = gif.EncodeAll(&file, &film)
-	return file.Bytes(), err
+	return reel{file.Bytes(), r.runs}, err
 }
 
-func (m Movie) picture(t float64) (*image.RGBA, error) {
-	l, err := m.Frame(t).layOut()
+func (m Movie) picture(t float64) (*image.RGBA, record, error) {
+	figure := m.Frame(t)
+	l, err := figure.layOut()
 	if err != nil {
-		return nil, fmt.Errorf("the frame at t = %g: %w", t, err)
+		return nil, nil, fmt.Errorf("the frame at t = %g: %w", t, err)
 	}
 	canvas := vgimg.NewWith(vgimg.UseWH(l.width, l.height), vgimg.UseDPI(movieDPI))
 	l.draw(draw.New(canvas))
-	return canvas.Image().(*image.RGBA), nil
+	return canvas.Image().(*image.RGBA), figure.shows(), nil
 }

@@ -3,11 +3,11 @@ package plots
 import (
 	"bytes"
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"html"
 	"io"
+	"io/fs"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -37,29 +37,40 @@ const (
 )
 
 // Save writes the figure as PNG, SVG or PDF, by the extension of path. Beside it, a file that ends
-// in .provenance.json gets sbtm.Provenances.
+// in .provenance.json gets the sbtm.Provenance of each run that it shows. If it shows none, that file is removed.
 func (f Figure) Save(path string) error {
 	data, err := f.render(strings.ToLower(filepath.Ext(path)), printDPI)
 	if err != nil {
 		return fmt.Errorf("cannot draw %s: %w", path, err)
 	}
-	return write(path, data)
+	return write(path, data, f.shows())
 }
 
-// write replaces a figure's file atomically, and records beside it how the process's runs were made.
-func write(path string, data []byte) error {
-	files := map[string][]byte{path: data}
-	if runs := sbtm.Provenances(); len(runs) > 0 {
-		record, err := json.MarshalIndent(runs, "", " ")
-		if err != nil {
-			return err
-		}
-		files[strings.TrimSuffix(path, filepath.Ext(path))+".provenance.json"] = record
+// write replaces a figure's file atomically, and the record beside it.
+func write(path string, data []byte, runs record) error {
+	text, err := runs.encode()
+	if err != nil {
+		return err
 	}
-	for name, data := range files {
-		if err := renameio.WriteFile(name, data, 0o666, renameio.WithTempDir(filepath.Dir(path))); err != nil {
-			return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, cmp.Or(errors.Unwrap(err), err))
-		}
+	err = replace(path, data)
+	if err != nil {
+		return err
+	}
+	recordPath := strings.TrimSuffix(path, filepath.Ext(path)) + ".provenance.json"
+	if len(runs) > 0 {
+		return replace(recordPath, text)
+	}
+	err = os.Remove(recordPath)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return fmt.Errorf("cannot remove the record of an earlier figure: %w", err)
+	}
+	return nil
+}
+
+func replace(path string, data []byte) error {
+	err := renameio.WriteFile(path, data, 0o666, renameio.WithTempDir(filepath.Dir(path)))
+	if err != nil {
+		return fmt.Errorf("cannot save %s: %w; choose a folder that exists, is writable and has room", path, cmp.Or(errors.Unwrap(err), err))
 	}
 	return nil
 }

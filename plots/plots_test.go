@@ -150,7 +150,7 @@ func TestMoviePlaysItsFrames(t *testing.T) {
 	screen := image.NewRGBA(film.Image[0].Rect)
 	for i, frame := range film.Image {
 		draw.Draw(screen, screen.Rect, frame, image.Point{}, draw.Over)
-		want, err := movie.picture(movie.Times[i])
+		want, _, err := movie.picture(movie.Times[i])
 		if err != nil || want.Rect != screen.Rect {
 			t.Fatalf("frame %d has another size, or cannot be drawn again: %v", i, err)
 		}

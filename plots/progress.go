@@ -52,7 +52,8 @@ func (b *bar) update(p sbtm.Progress) {
 		s.fraction, s.text = p.Training, fmt.Sprintf("%v: training, %.0f%% done, %s", p.Dynamics, 100*p.Training, b.outlook(p))
 	}
 	b.show(s)
-	if b.shown = append(b.shown, p); s.last {
+	b.shown = append(b.shown, p)
+	if s.last {
 		b.shown = nil
 	}
 }

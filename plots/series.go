@@ -23,7 +23,8 @@ type Curve struct {
 	Dashed bool
 	Dots   bool // mark the points, with no line
 
-	wide bool // to show from under a curve that agrees with it
+	wide bool   // to show from under a curve that agrees with it
+	runs record // that it was made from
 }
 
 // Over returns a quantity of the run's snapshots against time, with the name and colour of its method.
@@ -32,7 +33,7 @@ func Over(run *sbtm.Run, quantity func(sbtm.Snapshot) float64) Curve {
 		return Curve{}
 	}
 	label, colour := lookOf(run)
-	c := Curve{Label: label, Colour: colour, wide: run.Dynamics == sbtm.SDE}
+	c := Curve{Label: label, Colour: colour, wide: run.Dynamics == sbtm.SDE, runs: recordOf(run.Final())}
 	for _, s := range run.Snapshots {
 		c.X, c.Y = append(c.X, s.Time), append(c.Y, quantity(s))
 	}
@@ -99,7 +100,8 @@ func (s Series) build() (*axes, error) {
 	inset := *s.Inset
 	inset.Inset = nil
 	var err error
-	if a.inset, err = inset.build(); err != nil {
+	a.inset, err = inset.build()
+	if err != nil {
 		return nil, fmt.Errorf("the inset: %w", err)
 	}
 	a.inset.openRanges()
@@ -144,7 +146,8 @@ func (c Curve) pieces(logX, logY bool) (pieces []plotter.XYs) {
 		if drawable && !joined {
 			pieces = append(pieces, nil)
 		}
-		if joined = drawable; drawable {
+		joined = drawable
+		if drawable {
 			pieces[len(pieces)-1] = append(pieces[len(pieces)-1], plotter.XY{X: c.X[i], Y: y})
 		}
 	}

@@ -16,7 +16,8 @@ func spanOf(axis sbtm.Axis, values []float64) [2]float64 {
 	sorted := slices.Sorted(slices.Values(values))
 	low, high := sorted[len(sorted)/2000], sorted[len(sorted)-1-len(sorted)/2000]
 	margin := cmp.Or((high-low)/10, math.Abs(low)/10, 1)
-	if low, high = low-margin, high+margin; axis.Boundary != score.Open {
+	low, high = low-margin, high+margin
+	if axis.Boundary != score.Open {
 		low, high = max(low, axis.Low), min(high, axis.High)
 	}
 	return [2]float64{low, high}

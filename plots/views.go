@@ -39,8 +39,9 @@ func view(run *sbtm.Run, draw func() ([]Panel, error)) Figure {
 }
 
 // Current shows the density at time t with the probability current: as curves for one variable, and otherwise
-// as shades with arrows, in the plane of the two variables given or else the first two. Both are kernel estimates
-// from the samples and their velocities, so that any other variables are integrated out. The SDE has no current.
+// as shades with arrows, in the plane of the two variables given or else the first two. Any other variables
+// are integrated out. If the run HasDensity and at most three variables, both are its own. Otherwise they are kernel estimates
+// from the samples and their velocities. The SDE has no current.
 func Current(ctx context.Context, run *sbtm.Run, t float64, variables ...int) Figure {
 	return view(run, func() ([]Panel, error) {
 		now, err := run.At(t)
@@ -53,7 +54,7 @@ func Current(ctx context.Context, run *sbtm.Run, t float64, variables ...int) Fi
 		}
 		title := fmt.Sprintf("t = %.4g", t)
 		if len(run.Names) == 1 {
-			return currentOnALine(run, now, velocities, title), nil
+			return currentOnALine(ctx, run, now, velocities, title)
 		}
 		if len(variables) == 0 {
 			variables = []int{0, 1}
@@ -62,27 +63,33 @@ func Current(ctx context.Context, run *sbtm.Run, t float64, variables ...int) Fi
 			return nil, badInput("Current is asked for the variables %v; give two different ones from 0 to %d, or none", variables, len(run.Names)-1)
 		}
 		a, b := variables[0], variables[1]
-		return []Panel{Density{Title: title, X: run.Names[a], Y: run.Names[b], Snapshot: now, Variables: [2]int{a, b},
+		panel := Density{Title: title, X: run.Names[a], Y: run.Names[b], Snapshot: now, Variables: [2]int{a, b},
 			XRange: spanOf(run.Axes[a], mat.Col(nil, a, now.Samples)), YRange: spanOf(run.Axes[b], mat.Col(nil, b, now.Samples)),
-			ends: [2]sbtm.Axis{run.Axes[a], run.Axes[b]}, velocities: velocities, duration: run.Final().Time - run.Snapshots[0].Time}}, nil
+			ends: [2]sbtm.Axis{run.Axes[a], run.Axes[b]}, velocities: velocities, duration: run.Final().Time - run.Snapshots[0].Time}
+		panel.own, err = panel.ownShading(ctx, run)
+		return []Panel{panel}, err
 	})
 }
 
-func currentOnALine(run *sbtm.Run, now sbtm.Snapshot, velocities *mat.Dense, title string) (panels []Panel) {
-	x := mat.Col(nil, 0, now.Samples)
-	add := func(quantity string, weights []float64, least float64) {
-		c := smooth(x, weights, run.Axes[0], spanOf(run.Axes[0], x))
+func currentOnALine(ctx context.Context, run *sbtm.Run, now sbtm.Snapshot, velocities *mat.Dense, title string) ([]Panel, error) {
+	p, err := profileOf(ctx, run, now, 0, spanOf(run.Axes[0], mat.Col(nil, 0, now.Samples)), velocities)
+	if err != nil {
+		return nil, err
+	}
+	panel := func(quantity string, c Curve, low, high float64) Panel {
 		c.Label, c.Colour = lookOf(run)
-		low, high := min(0, slices.Min(c.Y), -least), max(slices.Max(c.Y), least, 1e-300)
-		panels = append(panels, Series{Title: title, X: run.Names[0], Y: quantity, Curves: []Curve{c}, YRange: [2]float64{1.1 * low, 1.1 * high}})
+		return Series{Title: title, X: run.Names[0], Y: quantity, Curves: []Curve{c}, YRange: [2]float64{1.1 * low, 1.1 * max(high, 1e-300)}}
 	}
-	if add("density", nil, 0); velocities != nil { // a current that would move nothing in the whole run is drawn flat
-		add("current", mat.Col(nil, 0, velocities), 0.1/max(run.Final().Time-run.Snapshots[0].Time, 1e-300))
+	panels := []Panel{panel("density", p.density, 0, p.peak)}
+	if velocities != nil { // a current that would move nothing in the whole run is drawn flat
+		least := 0.1 / max(run.Final().Time-run.Snapshots[0].Time, 1e-300)
+		panels = append(panels, panel("current", p.current, min(slices.Min(p.current.Y), -least), max(slices.Max(p.current.Y), least)))
 	}
-	return panels
+	return panels, nil
 }
 
-// Marginals shows a kernel estimate of each variable's density at the given times, or else at four from the start to the end.
+// Marginals shows each variable's density at the given times, or else at four from the start to the end.
+// It is the run's own or a kernel estimate, as in Current.
 func Marginals(run *sbtm.Run, times ...float64) Figure {
 	return view(run, func() (panels []Panel, err error) {
 		var snapshots []sbtm.Snapshot
@@ -105,9 +112,12 @@ func Marginals(run *sbtm.Run, times ...float64) Figure {
 			}
 			panel, span := Series{X: name, Y: "density"}, spanOf(run.Axes[a], all)
 			for _, s := range snapshots {
-				c := smooth(mat.Col(nil, a, s.Samples), nil, run.Axes[a], span)
-				c.Label = fmt.Sprintf("t = %.4g", s.Time)
-				panel.Curves, peaks = append(panel.Curves, c), append(peaks, slices.Max(c.Y))
+				p, err := profileOf(context.Background(), run, s, a, span, nil)
+				if err != nil {
+					return nil, err
+				}
+				p.density.Label = fmt.Sprintf("t = %.4g", s.Time)
+				panel.Curves, peaks = append(panel.Curves, p.density), append(peaks, p.peak)
 			}
 			slices.Sort(peaks) // a narrow start leaves the frame, rather than flatten the rest
 			panel.YRange[1] = 1.05 * min(peaks[len(peaks)-1], 2*peaks[max(0, len(peaks)-2)])
@@ -123,7 +133,7 @@ func Moments(run *sbtm.Run) Figure {
 		means, deviations, widest := Series{X: "t", Y: "mean"}, Series{X: "t", Y: "standard deviation"}, 0.0
 		low, high := math.Inf(1), math.Inf(-1)
 		for a, name := range run.Names[:min(len(run.Names), maxVariables)] {
-			mean, deviation := Curve{Label: name}, Curve{Label: name}
+			mean, deviation := Curve{Label: name, runs: recordOf(run.Final())}, Curve{Label: name, runs: recordOf(run.Final())}
 			for _, s := range run.Snapshots {
 				m, variance := stat.PopMeanVariance(mat.Col(nil, a, s.Samples), nil)
 				mean.X, mean.Y, deviation.Y = append(mean.X, s.Time), append(mean.Y, m), append(deviation.Y, math.Sqrt(variance))
@@ -153,7 +163,7 @@ func Entropy(run *sbtm.Run) Figure {
 		rates, later := Series{X: "t", Y: "entropy per unit time"}, []float64{0}
 		add := func(label string, quantity func(sbtm.Snapshot) float64) {
 			if c := Over(run, quantity); slices.ContainsFunc(c.Y, finite) {
-				rates.Curves = append(rates.Curves, Curve{Label: label, X: c.X, Y: c.Y})
+				rates.Curves = append(rates.Curves, Curve{Label: label, X: c.X, Y: c.Y, runs: c.runs})
 				later = append(later, slices.DeleteFunc(slices.Clone(c.Y[min(1, len(c.Y)-1):]), math.IsNaN)...)
 			}
 		}
