@@ -183,11 +183,13 @@ func (l local) Frame(cloud equation.Cloud) ([]float64, error) {
 	return frame, nil
 }
 
-// inner returns the range of a subset of count values, less the few outermost of those. They lie far apart, and the fit would
-// give each a steep slope of its own, which drives its neighbours into clumps and shortens the steps. Beyond the knots they share a line.
+// inner returns the range of a subset of count values, less its outermost ones if those are the outermost of all. They lie far apart,
+// and the fit would give each a steep slope of its own, which drives its neighbours into clumps. Beyond the knots they share a line.
+// A small subset leaves enough outside by itself, and more would deprive the farthest wells of their knots.
 func inner(subset []float64, count int) []float64 {
 	const outermost, leastCount = 16, 400
-	sorted, k := slices.Sorted(slices.Values(subset)), outermost*len(subset)/max(count, leastCount)
+	share := float64(len(subset)) / float64(count)
+	sorted, k := slices.Sorted(slices.Values(subset)), int(outermost*share*share*min(1, float64(count)/leastCount))
 	return []float64{sorted[k], sorted[len(sorted)-1-k]}
 }
 
