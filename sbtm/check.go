@@ -152,7 +152,7 @@ func (s *Solver) coarser(ctx context.Context, first flow.Snapshot) diagnose.Foll
 	if err != nil {
 		return nil
 	}
-	j.basis.Splines, j.estimated, j.anchored, j.reference = cellShare*s.basis.Splines, true, false, true
+	j.basis, j.estimated, j.anchored, j.reference = j.basis.Wider(s.basis, cellShare), true, false, true
 	return func(ctx context.Context, emit func(flow.Snapshot)) error {
 		other, err := j.start(ctx, nil)
 		if err != nil {

@@ -212,3 +212,14 @@ func TestSamplesInEquilibriumStandStill(t *testing.T) {
 	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -x dt + √2 dW", normal(1, 0), 1), nil))(t)
 	near(t, "largest move", gap(run.Final().Samples, run.Snapshots[0].Samples), 0, 1e-9)
 }
+
+// Steps at the limit of stability would leave ripples in the recorded flow. The moments would not show them, but the carried density does.
+func TestOneVariableCarriesASmoothDensity(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	run := must(sbtm.Solve(t.Context(), typed(t, "dx = -x^3 dt + √2 dW", sbtm.Normal([]float64{0}, 0.5), 3), &sbtm.Settings{NoCheck: true, Times: []float64{3}}))(t)
+	places := floats.Span(make([]float64, 41), -1.2, 1.2)
+	for i, value := range must(run.CarriedLogDensity(t.Context(), 3, mat.NewDense(len(places), 1, places)))(t) {
+		near(t, "log ρ", value, -math.Pow(places[i], 4)/4-math.Log(math.Gamma(0.25)/math.Sqrt2), 0.02)
+	}
+}

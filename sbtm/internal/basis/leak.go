@@ -82,11 +82,12 @@ func (l local) SolveLeaking(frame, sums []float64, ridge float64, leak Leak) (th
 	if err != nil || near == nil && floats.Sum(outflow) == 0 {
 		return theta, outflow, rounded, err
 	}
-	matrix, _, err := s.factor(s.moments(s.gram[0]), ridge*float64(n))
+	cells, fields := l.split(theta)
+	moments := s.moments(s.gram[0])
+	matrix, _, err := s.factor(moments, ridge*float64(n), s.smoothing(moments, cells[0]))
 	if err != nil {
 		return nil, nil, false, err
 	}
-	_, fields := l.split(theta)
 	for w, j := range outflow {
 		if j > 0 {
 			floats.AddScaled(fields[1], j, s.solve(matrix, s.leakSide(leak, w)))

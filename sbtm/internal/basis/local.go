@@ -65,13 +65,13 @@ func (l local) tableRows() int {
 	for _, span := range l.rings() {
 		least *= span.LeastCells() + spline.Order - 1
 	}
-	return max(l.Features, least)
+	return max(l.Features, l.room, least)
 }
 
 func (l local) knotSlots() int {
 	const lopsided = 3 // how many times its fair share of cells an axis may take
-	share := math.Pow(float64(l.Features), 1/float64(l.Dim))
-	return 1 << bits.Len(uint(max(spline.LeastRingCells, min(float64(l.Features), lopsided*share))+2))
+	most := float64(max(l.Features, l.room))
+	return 1 << bits.Len(uint(max(spline.LeastRingCells, min(most, lopsided*math.Pow(most, 1/float64(l.Dim))))+2))
 }
 
 // fields is the number of fitted functions: the components of s, then those of −v.

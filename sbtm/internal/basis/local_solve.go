@@ -98,14 +98,15 @@ func (s localSums) sides(a int, gradients *mat.Dense) (score, flux []float64) {
 }
 
 // factor returns a group's penalised Gram matrix, factored. strength is the ridge times the number of samples.
-// If the rounding of the sums makes it indefinite, its diagonal is raised.
-func (s localSums) factor(moments []float64, strength float64) (matrix *spline.Matrix, rounded bool, err error) {
+// If the rounding of the sums makes it indefinite, its diagonal is raised. further, if not nil, is another penalty for each pair of splines.
+func (s localSums) factor(moments []float64, strength float64, further []float64) (matrix *spline.Matrix, rounded bool, err error) {
 	pairs := spline.Apply(moments, spline.Each(s.grid, spline.Axis.PairsFromMoments)...)
 	if s.Odd { // the sums with the samples' images are halved, and the ridge was doubled
 		pairs, strength = s.grid.EvenPairs(pairs), strength/2
 	}
 	defer scratch.Recycle(pairs)
 	s.grid.AddRoughness(pairs, roughnessPerRidge*strength)
+	floats.Add(pairs[:len(further)], further)
 	for _, share := range []float64{0, 1e-6, 1e-4} { // float32 rounds to 1e-7
 		matrix = s.grid.NewMatrix(pairs)
 		if share > 0 {
@@ -116,6 +117,23 @@ func (s localSums) factor(moments []float64, strength float64) (matrix *spline.M
 		}
 	}
 	return nil, false, errSingular
+}
+
+// smoothing returns the penalty ℓ⁶ Σ (v‴)² over the samples of one variable, with ℓ a part of a typical cell, of which so many are wanted.
+//
+// A ripple of wave number k then relaxes at the rate Dk²/(1 + (ℓk)⁶), not Dk². That makes the flow about eight times less stiff.
+// It leaves the mean and the variance exact, and a density at rest as it is.
+func (s localSums) smoothing(moments []float64, wanted float64) []float64 {
+	const part, most = 0.6, 0.85 // the latter of each cell's own width, so that narrow ones still resolve what they are there for
+	if !s.smoothed() {
+		return nil
+	}
+	length, knots := part*s.frame.lengths[0]/wanted, s.grid[0].Knots
+	return s.grid[0].Roughness(func(cell int) float64 {
+		ratio := min(length/(knots[cell+1]-knots[cell]), most)
+		cube := ratio * ratio * ratio
+		return cube * cube * moments[(cell+1)*spline.PairOrder]
+	})
 }
 
 // solve returns θ = −A⁻¹c. An odd basis takes the odd part of c; reversing the splines takes z to −z.
@@ -136,7 +154,7 @@ func (l local) Solve(frame, sums []float64, n int, ridge float64) (theta []float
 	scores, fluxes, fisher := make([][]float64, l.Dim), make([][]float64, l.Dim), mat.NewDense(l.Dim, l.Dim, nil)
 	for g, group := range l.groups() {
 		moments := s.moments(s.gram[g])
-		matrix, raised, err := s.factor(moments, ridge*float64(n))
+		matrix, raised, err := s.factor(moments, ridge*float64(n), nil)
 		if err != nil {
 			return nil, false, err
 		}
@@ -148,12 +166,18 @@ func (l local) Solve(frame, sums []float64, n int, ridge float64) (theta []float
 		for k, a := range group {
 			score, flux := s.sides(a, gradients)
 			scores[a], fluxes[a] = s.solve(matrix, score), make([]float64, len(flux))
-			if s.frame.noisy(a) {
-				fluxes[a] = s.solve(matrix, flux)
-			}
 			for _, b := range group[:k+1] { // E[sₐs_b] = −E[∂ₐs_b]
 				fisher.Set(a, b, -floats.Dot(score, scores[b])/weight)
 				fisher.Set(b, a, fisher.At(a, b))
+			}
+			if l.smoothed() {
+				matrix.Recycle()
+				if matrix, _, err = s.factor(moments, ridge*float64(n), s.smoothing(moments, l.wanted(s.frame, fisher)[0])); err != nil {
+					return nil, false, err
+				}
+			}
+			if s.frame.noisy(a) {
+				fluxes[a] = s.solve(matrix, flux)
 			}
 		}
 		matrix.Recycle()

@@ -47,6 +47,8 @@ type Spec struct {
 	// Wide says that a run without a score has many variables, none of which share a noise.
 	Wide bool `json:",omitempty"`
 
+	// room, if it exceeds Features, sizes the tables of local features.
+	room int
 	// built, if not nil, keeps their tables, which take as long to build as many steps.
 	built func() surroundings
 }
@@ -77,9 +79,24 @@ func (s Spec) WithFeatures(features, n int, foreign bool) Spec {
 	usual := s.UsualSplines()
 	s.Features = cmp.Or(features, max(1, min(usual, n/samplesPerSpline)))
 	s.Splines = usualCells(s.Dim) * math.Pow(max(1, float64(s.Features)/float64(usual)), 1/float64(s.Dim))
+	if s.smoothed() { // finer cells win back what that costs at a barrier
+		s.Splines *= 1.25
+	}
 	if s.Dim == 1 && s.Walls != nil { // the cell at a wall is the stiffest, and wider ones still give the survival to 1e-4
 		s.Splines *= 0.7
 	}
+	return s
+}
+
+// smoothed reports whether local features smooth the velocity. Only in one variable are their cells so fine as to make every flow stiff.
+// At an end where the noise dies, the density may be singular, and the narrowest cells must resolve that.
+func (s Spec) smoothed() bool {
+	return s.Dim == 1 && !slices.ContainsFunc(s.Ends, func(end space.End) bool { return end.Kind == space.Returning || end.Kind == space.Trapping })
+}
+
+// Wider returns local features with a share of the cells of finer ones, in tables of the same size. The two then share their compiled code.
+func (s Spec) Wider(finer Spec, share float64) Spec {
+	s.Splines, s.room = share*finer.Splines, finer.Features
 	return s
 }
 

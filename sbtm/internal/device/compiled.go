@@ -33,6 +33,7 @@ type compiled struct {
 	*graph.Graph
 	key   compiledKey
 	users int
+	wait  func() // for the compiler. If that has panicked, so does this
 }
 
 type compiledKey struct {
@@ -56,27 +57,38 @@ func compile(outputs []*graph.Node) *compiled {
 		listing = fmt.Sprint(g.GraphId())
 	}
 	key := compiledKey{g.Backend(), sha256.Sum256([]byte(parameterValues.ReplaceAllString(listing, "$1")))}
-	if c := borrow(key); c != nil {
+	c, ready := borrow(key, outputs), false
+	if c.Graph != g {
 		g.Finalize()
-		return c
 	}
-	g.Compile(outputs...)
-	library.Lock()
-	defer library.Unlock()
-	library.graphs = append(library.graphs, &compiled{g, key, 1})
-	return library.graphs[len(library.graphs)-1]
+	defer func() {
+		if !ready {
+			c.discard()
+		}
+	}()
+	c.wait()
+	ready = true
+	return c
 }
 
-func borrow(key compiledKey) *compiled {
+// borrow returns the code with a key, which another program may still be compiling. Failing that it lists that of the outputs.
+func borrow(key compiledKey, outputs []*graph.Node) *compiled {
 	library.Lock()
 	defer library.Unlock()
-	for _, c := range library.graphs {
-		if c.key == key {
-			c.users++
-			return c
-		}
+	k := slices.IndexFunc(library.graphs, func(c *compiled) bool { return c.key == key })
+	if k < 0 {
+		g := outputs[0].Graph()
+		k, library.graphs = len(library.graphs), append(library.graphs, &compiled{Graph: g, key: key, wait: sync.OnceFunc(func() { g.Compile(outputs...) })})
 	}
-	return nil
+	library.graphs[k].users++
+	return library.graphs[k]
+}
+
+// discard forgets code that failed to compile, so that the next program tries again.
+func (c *compiled) discard() {
+	library.Lock()
+	defer library.Unlock()
+	library.graphs = slices.DeleteFunc(library.graphs, func(other *compiled) bool { return other == c })
 }
 
 func (c *compiled) release() {

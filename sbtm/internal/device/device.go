@@ -66,7 +66,7 @@ func (d *Device) program(kernel Kernel) *Program {
 // Halve makes two blocks of n samples that would nearly fill one, so that two cores can share them.
 // A run of half as many samples beside them then needs little code of its own.
 func (d *Device) Halve(n int) {
-	const leastShare = 4 // below that part of a block, a second call costs more than it saves
+	const leastShare = 6 // below that part of a block, a second call costs more than it saves
 	if n > max(d.BlockSize/leastShare, 2*LeastBlock) && !d.Backend.OnGPU() {
 		d.BlockSize = min(d.BlockSize, (n+1)/2)
 	}

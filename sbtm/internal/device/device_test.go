@@ -4,6 +4,7 @@ import (
 	"math/rand/v2"
 	"runtime/debug"
 	"slices"
+	"sync"
 	"testing"
 	"time"
 
@@ -127,6 +128,31 @@ func TestProgramsShareOnlyEqualGraphs(t *testing.T) {
 	}
 	if count := len(library.graphs); count > maxIdle+4 { // other tests leave a few open
 		t.Errorf("%d compiled graphs are kept", count)
+	}
+}
+
+func TestProgramsThatMeetCompileOnce(t *testing.T) {
+	slow(t)
+	b, err := backend.Open(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	var codes [4]*compiled
+	var all sync.WaitGroup
+	for i := range codes {
+		all.Go(func() {
+			defer failOnPanic(t)
+			p := NewProgram(b.Backend, "meet", func(in []*graph.Node) []*graph.Node { return []*graph.Node{graph.AddScalar(in[0], 17)} })
+			defer p.Close()
+			if value := p.Map(Shared([]float64{float64(i)}))[0].Block(0)[0]; value != float64(i+17) {
+				t.Errorf("%d + 17 gave %g", i, value)
+			}
+			codes[i] = p.shaped[0].compiled
+		})
+	}
+	all.Wait()
+	if distinct := slices.Compact(codes[:]); len(distinct) != 1 {
+		t.Error("one graph was compiled several times")
 	}
 }
 

@@ -132,8 +132,8 @@ func (c *chebyshev) Try(ctx context.Context, from State, to float64) (next State
 	next.Leaked = leaked[1]
 	// The error estimate is [12(y − y′) + 6h(f + f′)]/15. The part that all samples share adds up over a transient, and so counts more.
 	const coherent = 6
-	weights, terms := []float64{-0.8, 0.4 * h, 0.4 * h}, []device.Array{change, from.Rate, next.Rate}
-	return next, max(c.Norm(next.Scale, 1, weights, terms), coherent*c.Shift(next.Scale, 1, weights, terms)), nil
+	norm, shift := c.NormAndShift(next.Scale, []float64{-0.8, 0.4 * h, 0.4 * h}, []device.Array{change, from.Rate, next.Rate})
+	return next, max(norm, coherent*shift), nil
 }
 
 // Order implements Stepper.

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sort"
 
+	"gonum.org/v1/gonum/floats"
 	"gonum.org/v1/gonum/mat"
 
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/device"
@@ -22,8 +23,8 @@ import (
 // MaxSteps is the most steps that a run may need.
 const MaxSteps = 10_000_000
 
-// stiffWindow is the number of steps after which an integrator chooses its rule anew.
-const stiffWindow = 50
+// stiffWindow is the number of steps after which an integrator chooses its rule anew. At first, and after a change of rule, it waits only for settling steps.
+const stiffWindow, settling = 50, 15
 
 // Integrator carries a state through time, forwards or backwards.
 type Integrator struct {
@@ -65,15 +66,28 @@ func New(ctx context.Context, store state.Store, stepper Stepper, tolerance, t, 
 		return nil, err
 	}
 	// The first step moves the samples by a hundredth of a deviation.
-	size := min(math.Abs(end-t)/100, 0.01/store.Length(first.Scale, 1, first.Rate))
+	size := min(math.Abs(end-t)/100, 0.01/speed(store, first))
 	size = max(size, 100*resolution(t))
 	const narrow, firstChoice = 1e-5, 5 // a start so narrow spreads at a stiff flow's pace from the first
-	choice := stiffWindow
+	choice := settling
 	if size < narrow*math.Abs(end-t) {
 		choice = firstChoice
 	}
 	return &Integrator{State: first, store: store, stepper: stepper, tolerance: tolerance, end: end,
 		Pace: Pace{Forecast: Forecast{Mark: t}, Exits: passage.Record(nil).After(t, first.Loss), Mark: t, Span: math.Abs(end - t), NextChoice: choice, Control: rk.Controller{Size: size, Order: stepper.Order()}}}, nil
+}
+
+// speed is the Length of a state's rate. It is taken on the host, since most steppers have no other use for that kernel.
+func speed(store state.Store, at State) float64 {
+	rates := at.Rate.Join().RawMatrix()
+	squares := make([]float64, rates.Cols)
+	for row := range slices.Chunk(rates.Data, rates.Cols) {
+		for a, rate := range row {
+			squares[a] += rate * rate
+		}
+	}
+	floats.Scale(1/float64(store.Count(at.Rate)), store.Reduce(squares))
+	return store.NormOfSquares(at.Scale, squares)
 }
 
 // resolution is the shortest step that float64 resolves at time t.
@@ -115,6 +129,7 @@ func (in *Integrator) Step(ctx context.Context, stop float64) error {
 			ratio = math.NaN()
 		}
 		if in.Control.Judge(math.Abs(to-in.Time), ratio) {
+			in.Control.Relieve(math.Abs(to-in.Time), local/in.tolerance, next.Strain)
 			in.accept(next)
 			in.Local += local * linalg.Indicator(!next.Exact)
 			in.chooseRule(ctx)
@@ -216,7 +231,7 @@ func (in *Integrator) chooseRule(ctx context.Context) {
 		}
 	case RungeKutta:
 		pace := h / float64(len(rule.Rule.Rows))
-		if !rule.Stabilise || left < 4*stiffWindow*h || in.Steps < in.NextTrial && pace > in.Ordinary/2 {
+		if !rule.Stabilise || left < 2*stiffWindow*h || in.Steps < in.NextTrial && pace > in.Ordinary/2 {
 			return
 		}
 		c := &chebyshev{RungeKutta: rule}
@@ -227,6 +242,7 @@ func (in *Integrator) chooseRule(ctx context.Context) {
 			return
 		}
 		in.stepper, in.Ordinary, c.ToBeat = c, pace, worthwhile*pace*c.Fastest
+		in.NextChoice = in.Steps + settling
 	}
 	in.Control.Order = in.stepper.Order()
 }

@@ -43,6 +43,8 @@ type State struct {
 	Slope
 	// Damping is the share of the variances that the step to here took away by its own error, if the stepper measures that.
 	Damping float64
+	// Strain is the length of that step times the rate of the modes that its error lies in, as a share of what the rule bears. Zero if it is not measured.
+	Strain float64
 	// Exact says that the moments have no error from the step to here, whatever its estimate.
 	Exact bool
 	// Loss is what the step to here lost at absorbing walls.
@@ -89,7 +91,7 @@ type RungeKutta struct {
 	Field Field
 	// Stabilise lets an adaptive integrator go over to the Chebyshev rule if the field proves stiff. The field must have no memory.
 	Stabilise bool
-	// Conserve makes a step report its Damping. The field must have no memory.
+	// Conserve makes a step report its Damping and, if the rule allows, its Strain. The field must have no memory.
 	Conserve bool
 	// Absorbing, if not nil, has the walls at which samples are lost and replaced.
 	Absorbing *equation.Evaluator
@@ -129,6 +131,10 @@ func (r RungeKutta) Try(ctx context.Context, from State, to float64) (next State
 	}
 	if r.Rule.Error != nil {
 		local = r.Norm(next.Scale, h, r.Rule.Error, rates)
+	}
+	if r.Conserve && r.Rule.Stable > 0 { // two slopes at one time differ by the Jacobian times the difference of their states
+		change := r.Norm(next.Scale, 1, []float64{-1, 1}, rates[len(rates)-2:])
+		next.Strain = change / r.Norm(next.Scale, r.Rule.Stable, r.Rule.LastMove(), rates[:len(rates)-1])
 	}
 	if r.Conserve {
 		next.Damping = -h * h * r.Quadratic(next.Scale, r.Rule.Defect(), rates[:len(r.Rule.Rows)])

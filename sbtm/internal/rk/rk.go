@@ -1,7 +1,12 @@
 // Package rk holds explicit Runge-Kutta rules, as data, and the control of their step size.
 package rk
 
-import "math"
+import (
+	"math"
+	"slices"
+
+	"gonum.org/v1/gonum/floats"
+)
 
 // Tableau is a Butcher tableau. With k₀ the slope at the start of a step of size h, slope kᵢ₊₁ is taken at
 // time t + c·h and state y + h Σⱼ Rows[i][j] kⱼ, where c is the sum of the row.
@@ -12,6 +17,8 @@ type Tableau struct {
 	Error []float64
 	// ErrorOrder is the power of h that the estimate scales with.
 	ErrorOrder float64
+	// Stable, if positive, is an h·rate at which the rule still damps a decaying mode well. Its last two slopes must be at one time.
+	Stable float64
 }
 
 // MaxSlopes is the most slopes that any row or error estimate uses.
@@ -46,8 +53,15 @@ var (
 	RK4 = &Tableau{Rows: [][]float64{{0.5}, {0, 0.5}, {0, 0, 1}, {1. / 6, 1. / 3, 1. / 3, 1. / 6}}}
 	// RK43 is RK4 with an embedded rule of order 3, which puts the slope at the new state in the place of the last.
 	// It is almost as stable for each slope as BogackiShampine, and damps an oscillation far less.
-	RK43 = &Tableau{Rows: RK4.Rows, Error: []float64{0, 0, 0, 1. / 6, -1. / 6}, ErrorOrder: 4}
+	RK43 = &Tableau{Rows: RK4.Rows, Error: []float64{0, 0, 0, 1. / 6, -1. / 6}, ErrorOrder: 4, Stable: 2.5}
 )
+
+// LastMove returns the weights of the slopes in the difference of the last two states.
+func (t *Tableau) LastMove() []float64 {
+	last, before := slices.Clone(t.Rows[len(t.Rows)-1]), t.Rows[len(t.Rows)-2]
+	floats.Sub(last[:len(before)], before)
+	return last
+}
 
 // Defect returns the matrix m, row by row, for which a step changes ‖y‖² by h² Σ mᵢⱼ kᵢ·kⱼ more than the rule's own
 // quadrature of d‖y‖²/dt gives. That is the energy which the step adds to an oscillation.
@@ -114,4 +128,15 @@ func (c *Controller) Judge(size, ratio float64) bool {
 	c.Size = max(least, size*min(factor, growMost))
 	c.Previous, c.Rejected = ratio, false
 	return true
+}
+
+// Relieve keeps the next step stable, given the strain of an accepted one: its h·rate, as a share of what is Stable.
+//
+// Judge alone would settle at the very limit of stability, where a ripple as large as the tolerance lives on. A record of the slopes keeps that
+// ripple's velocity without the steps that cancel it. A negligible error ratio may be rounding, whose strain means nothing.
+func (c *Controller) Relieve(size, ratio, strain float64) {
+	const negligible, shrinkMost = 0.01, 0.7
+	if ratio > negligible && strain > 0 {
+		c.Size = min(c.Size, size*max(shrinkMost, 1/strain))
+	}
 }

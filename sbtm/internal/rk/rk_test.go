@@ -3,6 +3,8 @@ package rk
 import (
 	"math"
 	"testing"
+
+	"gonum.org/v1/gonum/floats"
 )
 
 // A step that just spans the gap between two stops must be found again after a hard stretch has halved it.
@@ -24,5 +26,30 @@ func TestControllerRecoversTheFullStep(t *testing.T) {
 	}
 	if steps > 125 {
 		t.Errorf("100 stops took %d steps", steps)
+	}
+}
+
+// On y′ = −λy the last two slopes give hλ. The steps then settle where the mode dies, and not where it lives on at the size of the tolerance.
+func TestStepsSettleWithinTheLimitOfStability(t *testing.T) {
+	const rate, tolerance = 100.0, 1e-3
+	rule, y := RK43, 1.0
+	c := Controller{Size: 0.001, Order: rule.ErrorOrder}
+	for range 300 {
+		h, next, slopes := c.Size, y, []float64{-rate * y}
+		for _, row := range rule.Rows {
+			next = y + h*floats.Dot(row, slopes)
+			slopes = append(slopes, -rate*next)
+		}
+		measured := (slopes[3] - slopes[4]) / floats.Dot(rule.LastMove(), slopes[:4])
+		if math.Abs(measured/(h*rate)-1) > 1e-9 {
+			t.Fatalf("h·rate is %g, not %g", h*rate, measured)
+		}
+		if ratio := h * math.Abs(floats.Dot(rule.Error, slopes)) / tolerance; c.Judge(h, ratio) {
+			c.Relieve(h, ratio, measured/rule.Stable)
+			y = next
+		}
+	}
+	if math.Abs(y) > tolerance/50 {
+		t.Errorf("a ripple of %g lives on", y)
 	}
 }

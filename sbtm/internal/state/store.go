@@ -58,7 +58,9 @@ func (s Store) Bounds(y device.Array) []float64 { return linalg.Flat(s.Bound.In(
 
 // Combine returns y + h Σ weights·rates.
 func (s Store) Combine(y device.Array, h float64, weights []float64, rates []device.Array) device.Array {
-	return s.weigh(combineKernel{}, y, h, weights, rates)[0]
+	out := s.weigh(advanceKernel{}, y, h, weights, rates) // a kernel of its own would cost more to compile than it saves
+	device.Free(out[1])
+	return out[0]
 }
 
 // Advance returns y + change, and the change Σ weights·rates.
@@ -84,30 +86,29 @@ func (s Store) Norm(scale []float64, h float64, weights []float64, rates []devic
 
 // MeanSquares returns those of each row of h Σ weights·rates, or the squares of their mean sizes if the store is Absolute.
 func (s Store) MeanSquares(h float64, weights []float64, rates []device.Array) []float64 {
-	squares := s.weigh(normKernel{s.Absolute}, rates[0], h, weights, rates)[0]
-	defer device.Free(squares)
-	means := s.Mean(squares, rates[0])
-	if s.Absolute {
-		floats.Mul(means, means)
-	}
-	return means
+	squares, _ := s.moments(h, weights, rates)
+	return squares
 }
 
-// Shift measures the mean over the samples of h Σ weights·rates: its largest entry for a position, in units of scale.
-func (s Store) Shift(scale []float64, h float64, weights []float64, rates []device.Array) (largest float64) {
-	sums := s.weigh(sumKernel{}, rates[0], h, weights, rates)[0]
+// moments returns the MeanSquares and the means.
+func (s Store) moments(h float64, weights []float64, rates []device.Array) (squares, means []float64) {
+	sums := s.weigh(normKernel{s.Absolute}, rates[0], h, weights, rates)[0]
 	defer device.Free(sums)
-	for a, mean := range s.Mean(sums, rates[0])[:s.Positions.End] {
-		largest = max(largest, math.Abs(mean)/scale[a%len(scale)])
+	both := s.Mean(sums, rates[0])
+	squares, means = both[:len(both)/2], both[len(both)/2:]
+	if s.Absolute {
+		floats.Mul(squares, squares)
 	}
-	return largest
+	return squares, means
 }
 
-type sumKernel struct{}
-
-func (sumKernel) Graph(in []*graph.Node) []*graph.Node {
-	_, change := weighed(in)
-	return []*graph.Node{device.SumRows(change)}
+// NormAndShift returns the Norm of Σ weights·rates, and measures its mean over the samples: by its largest entry for a position, in units of scale.
+func (s Store) NormAndShift(scale, weights []float64, rates []device.Array) (norm, shift float64) {
+	squares, means := s.moments(1, weights, rates)
+	for a, mean := range means[:s.Positions.End] {
+		shift = max(shift, math.Abs(mean)/scale[a%len(scale)])
+	}
+	return s.NormOfSquares(scale, squares), shift
 }
 
 // Length is the Norm of factor·x.
@@ -154,12 +155,6 @@ func weighed(in []*graph.Node) (y, change *graph.Node) {
 	return y, change
 }
 
-type combineKernel struct{}
-
-func (combineKernel) Graph(in []*graph.Node) []*graph.Node {
-	return []*graph.Node{graph.Add(weighed(in))}
-}
-
 type advanceKernel struct{}
 
 func (advanceKernel) Graph(in []*graph.Node) []*graph.Node {
@@ -171,10 +166,11 @@ type normKernel struct{ absolute bool }
 
 func (k normKernel) Graph(in []*graph.Node) []*graph.Node {
 	_, change := weighed(in)
+	size := graph.Square(change)
 	if k.absolute {
-		return []*graph.Node{device.SumRows(graph.Abs(change))}
+		size = graph.Abs(change)
 	}
-	return []*graph.Node{device.SumRows(graph.Square(change))}
+	return []*graph.Node{device.Pack(device.SumRows(size), device.SumRows(change))}
 }
 
 // Quadratic returns Σᵢⱼ mᵢⱼ Cov(rateᵢ, rateⱼ) for the positions in units of scale, averaged over the variables.
