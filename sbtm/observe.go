@@ -122,7 +122,11 @@ func (s *Solver) anchor(now equation.Instant, doubt float64) {
 	if s.estimator == nil || !s.ledger.Due(last, doubt, (last.Time-from)/(s.problem.T-from)) {
 		return
 	}
-	if estimate, err := s.estimator(now, last.Samples, len(s.stops) == 0); err == nil {
+	effort := entropy.Usual
+	if len(s.stops) == 0 {
+		effort = entropy.Careful
+	}
+	if estimate, err := s.estimator(now, last.Samples, effort); err == nil {
 		s.ledger.Settle(s.snapshots, estimate)
 	} else {
 		s.health.Unfitted++

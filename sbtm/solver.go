@@ -38,6 +38,7 @@ type Solver struct {
 	health       diagnose.Health
 	ledger       entropy.Ledger
 	estimator    entropy.Estimator // or nil
+	rehearsed    func()            // waits until its code is compiled, or is nil
 	firstEntropy float64           // that of the start, if it is known
 	monitor      *diagnose.Monitor // or nil
 	inspections  []float64         // its times
@@ -127,9 +128,20 @@ func (s *Solver) prepare() (setup method.Setup, err error) {
 		err = s.flow.Test(s.claims(s.flow), s.probes(x), setup.T0, setup.T)
 	}
 	if err == nil && s.anchored {
-		s.estimator, err = entropy.For(s.flow.Evaluator, s.basis, x, setup.T0, setup.T)
+		err = s.startEstimator(x, setup.T0)
 	}
 	return setup, err
+}
+
+// startEstimator chooses that of the entropy, for the samples x at time t. Its graph takes as long to compile as the fit's, and does so beside that.
+func (s *Solver) startEstimator(x *mat.Dense, t float64) error {
+	estimator, err := entropy.For(s.flow.Evaluator, s.basis, x, t, s.problem.T)
+	if err != nil {
+		return err
+	}
+	now := equation.NewInstant(t, make([]float64, s.flow.MeanCount))
+	s.estimator, s.rehearsed = estimator, device.Rehearse(func() { _, _ = estimator(now, x, entropy.Rehearsal) })
+	return nil
 }
 
 // probes returns the samples on which claims are tested: one block, so that the tests compile nothing more, and the same on every rank.
@@ -308,6 +320,9 @@ func (s *Solver) Close() {
 }
 
 func (s *Solver) release() {
+	if s.rehearsed != nil {
+		s.rehearsed()
+	}
 	if s.monitor != nil {
 		s.monitor.Stop()
 	}

@@ -108,3 +108,14 @@ func (c *compiled) release() {
 		}
 	}
 }
+
+// Rehearse starts work beside the caller, only for the code that it leaves compiled. The work needs a device of its own. Call wait before the run ends.
+// Any failure is ignored, since the caller will meet it too.
+func Rehearse(work func()) (wait func()) {
+	var done sync.WaitGroup
+	done.Go(func() {
+		defer Catch(new(error))
+		work()
+	})
+	return done.Wait
+}

@@ -26,10 +26,14 @@ import (
 // what the fit owes to their noise, and gives a standard error. The Error is twice that, and what finer features would add,
 // if each further set added less in the ratio that the finest did.
 func deBruijn(open func(width int) *equation.Evaluator, b basis.Informer) Estimator {
-	return func(now equation.Instant, samples *mat.Dense, careful bool) (Estimate, error) {
+	return func(now equation.Instant, samples *mat.Dense, effort Effort) (Estimate, error) {
 		e := open(b.Traits().Width)
 		defer e.Close()
-		s := newSmoothing(e, b, now, samples, careful)
+		s := newSmoothing(e, b, now, samples, effort == Careful)
+		if effort == Rehearsal {
+			_, err := s.level(1)
+			return Estimate{}, err
+		}
 		total, err := s.integral()
 		if err != nil {
 			return Estimate{}, err

@@ -15,8 +15,20 @@ import (
 // Estimate is an entropy with its error.
 type Estimate struct{ Value, Error float64 }
 
-// Estimator gives the entropy of samples, a row each, at an instant. If it is careful, it may take longer to lower its noise.
-type Estimator func(now equation.Instant, samples *mat.Dense, careful bool) (Estimate, error)
+// Estimator gives the entropy of samples, a row each, at an instant.
+type Estimator func(now equation.Instant, samples *mat.Dense, effort Effort) (Estimate, error)
+
+// Effort is how much an Estimator does.
+type Effort int
+
+const (
+	// Usual serves a snapshot on the way.
+	Usual Effort = iota
+	// Careful may take longer, to lower the noise.
+	Careful
+	// Rehearsal only compiles the graphs, and gives no estimate. It may run beside the steps.
+	Rehearsal
+)
 
 // For returns the Estimator for a run on a basis. The run goes from the samples at start to end.
 func For(e *equation.Evaluator, spec basis.Spec, samples *mat.Dense, start, end float64) (_ Estimator, err error) {
@@ -40,19 +52,22 @@ func Of(e *equation.Evaluator, spec basis.Spec, now equation.Instant, samples *m
 	if err != nil {
 		return 0, err
 	}
-	estimate, err := estimator(now, samples, false)
+	estimate, err := estimator(now, samples, Usual)
 	return estimate.Value, err
 }
 
 // bySplines is the Estimator for up to three variables. Its error is what half as many splines would add, and a floor for the samples' noise.
 func bySplines(e *equation.Evaluator) Estimator {
-	return func(now equation.Instant, samples *mat.Dense, careful bool) (Estimate, error) {
+	return func(now equation.Instant, samples *mat.Dense, effort Effort) (Estimate, error) {
+		if effort == Rehearsal {
+			return Estimate{}, nil
+		}
 		s := e.Within(now.Time())
 		fine, err := logspline.Fit(samples, s)
 		if err != nil {
 			return Estimate{}, err
 		}
-		if !careful && (e.Walls != nil || e.Returns()) { // every snapshot then needs an estimate, and only the last its error
+		if effort == Usual && (e.Walls != nil || e.Returns()) { // every snapshot then needs an estimate, and only the last its error
 			return Estimate{Value: fine.Entropy}, nil
 		}
 		coarse, err := fine.Coarser(samples, s)

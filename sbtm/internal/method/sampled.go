@@ -90,6 +90,9 @@ func (m *sampled) Behind(at integrate.State) bool {
 func (m *sampled) Read(now equation.Instant, s *flow.Snapshot, earlier []flow.Snapshot) (fit history.Fit, err error) {
 	defer m.adapt() // as the fits that are kept leave it
 	fitted, unseen := m.halves(s.Samples)
+	if len(m.record.Fits) == 0 {
+		defer m.rehearse(now, unseen)()
+	}
 	y := m.flow.Store.Upload(fitted, nil)
 	defer func() { device.Free(y) }()
 	const mostTries = 3 // for a basis that finds its own resolution
@@ -114,6 +117,22 @@ func (m *sampled) Read(now equation.Instant, s *flow.Snapshot, earlier []flow.Sn
 		*s, fit = other, longer
 	}
 	return fit, nil
+}
+
+// rehearse compiles the graph that scores the unseen samples, beside that of the first fit. A fit of zeros stands in, unless its length varies.
+func (m *sampled) rehearse(now equation.Instant, unseen *mat.Dense) (wait func()) {
+	f, traits := m.flow, m.flow.Model.Traits()
+	if traits.ThetaLength < 0 {
+		return func() {}
+	}
+	n, dim := unseen.Dims()
+	block := mat.DenseCopyOf(unseen.Slice(0, f.Store.FirstBlock(n), 0, dim))
+	other := flow.Recorded{Flow: flow.New(f.Store.Backend, f.Equation, f.Symmetry, f.Model),
+		History: history.History{{Time: now.Time(), Means: now.Means(), Frame: make([]float64, traits.FrameLength), Theta: make([]float64, traits.ThetaLength)}}}
+	return device.Rehearse(func() {
+		defer other.Close()
+		_ = other.Score(new(flow.Snapshot), now, block)
+	})
 }
 
 func (m *sampled) fit(now equation.Instant, y device.Array) (history.Fit, error) {

@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/scoreflow-go/scoreflow/sbtm/internal/linalg"
 	"github.com/scoreflow-go/scoreflow/sbtm/internal/scratch"
 )
 
@@ -40,12 +41,8 @@ type Channel struct{ Width, First, Order int }
 
 // layout returns where each piece begins in the tensor [pieces·order, pieces·order, …], and where each monomial lies from there.
 func (g Grid) layout(order int) (pieces, monomials []int) {
-	pieceStrides, powerStrides, size := make([]int, len(g)), make([]int, len(g)), 1
-	for a, axis := range slices.Backward(g) {
-		powerStrides[a], pieceStrides[a] = size, size*order
-		size *= axis.Pieces() * order
-	}
-	return offsets(Each(g, Axis.Pieces), pieceStrides), offsets(slices.Repeat([]int{order}, len(g)), powerStrides)
+	steps := strides(Each(g, func(a Axis) int { return a.Pieces() * order }))
+	return offsets(Each(g, Axis.Pieces), linalg.Map(steps, func(step int) int { return step * order })), offsets(slices.Repeat([]int{order}, len(g)), steps)
 }
 
 // Moments takes a channel out of a table of sums, as the tensor that the axes' operators act on.
