@@ -223,3 +223,18 @@ func TestOneVariableCarriesASmoothDensity(t *testing.T) {
 		near(t, "log ρ", value, -math.Pow(places[i], 4)/4-math.Log(math.Gamma(0.25)/math.Sqrt2), 0.02)
 	}
 }
+
+// The obstacle's tail barely touches the cloud, so this is a drifting normal density. It must not draw the knots, which would make the flow crawl.
+func TestAFarObstacleDrawsNoKnots(t *testing.T) {
+	slow(t)
+	t.Parallel()
+	problem := typed(t, "dx = (1 - 30(x - 2.2) exp(-30(x - 2)^2)) dt + 0.7 dW", sbtm.Normal([]float64{0}, 0.2), 0.02)
+	solver := must(sbtm.Init(t.Context(), problem, &sbtm.Settings{NoCheck: true, Times: []float64{0.02}}))(t)
+	defer solver.Close()
+	for steps := 0; !solver.Done(); steps++ {
+		if err := solver.Step(t.Context()); err != nil || steps > 50 {
+			t.Fatalf("after %d steps the time is %g, and the error %v", steps, solver.Time(), err)
+		}
+	}
+	near(t, "entropy", solver.Run().Final().Entropy, math.Log(2*math.Pi*math.E*(0.04+0.49*0.02))/2, 0.002)
+}

@@ -155,7 +155,7 @@ func (l local) Frame(cloud equation.Cloud) ([]float64, error) {
 	copy(f.whitening, linalg.Flat(whitening.Inverse))
 	copy(f.colouring, linalg.Flat(whitening.Factor))
 	n, _ := cloud.Samples.Dims()
-	emphasis := barriers(cloud.Divergences)
+	emphasis := barriers(cloud)
 	if l.Odd {
 		emphasis = slices.Repeat(emphasis, 2)
 	}
@@ -218,8 +218,14 @@ func inner(subset []float64, count int) []float64 {
 
 // barriers returns how many times denser than usual the knots should be at each sample, given the drift's divergence there.
 // Where the drift pushes the samples apart at a rate r, all the flux passes within √(D/r).
-func barriers(divergences []float64) []float64 {
-	perUsual, factors := float64(len(divergences))*linalg.Reciprocal(floats.Norm(divergences, 1)), make([]float64, len(divergences))
+//
+// The usual rate is the mean of |r|, or that at which the noise spreads the cloud. Otherwise the faintest tail of a far obstacle would draw all the knots.
+func barriers(cloud equation.Cloud) []float64 {
+	divergences, spreading := cloud.Divergences, 0.0
+	for a := range cloud.Mean {
+		spreading += cloud.Diffusion.At(a, a) / cloud.Covariance.At(a, a)
+	}
+	perUsual, factors := linalg.Reciprocal(max(floats.Norm(divergences, 1)/float64(len(divergences)), spreading)), make([]float64, len(divergences))
 	for i, rate := range divergences {
 		factors[i] = math.Sqrt(1 + (rate+math.Abs(rate))/2*perUsual)
 	}
