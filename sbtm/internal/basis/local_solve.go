@@ -121,8 +121,8 @@ func (s localSums) factor(moments []float64, strength float64, further []float64
 
 // smoothing returns the penalty ℓ⁶ Σ (v‴)² over the samples of one variable, with ℓ a part of a typical cell, of which so many are wanted.
 //
-// A ripple of wave number k then relaxes at the rate Dk²/(1 + (ℓk)⁶), not Dk². That makes the flow about eight times less stiff.
-// It leaves the mean and the variance exact, and a density at rest as it is.
+// A ripple of wave number k then relaxes at the rate Dk²/(1 + (ℓk)⁶), not Dk². So the flow is several times less stiff.
+// The mean and the variance stay exact, and an equilibrium stays as it is.
 func (s localSums) smoothing(moments []float64, wanted float64) []float64 {
 	const part, most = 0.6, 0.85 // the latter of each cell's own width, so that narrow ones still resolve what they are there for
 	if !s.smoothed() {
