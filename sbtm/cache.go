@@ -192,7 +192,7 @@ func (s *Solver) restore(saved *checkpoint) error {
 
 // sources is the solver's own code, so that any edit of it changes every key of the cache.
 //
-//go:embed *.go mpi/*.go score/*.go internal/*/*.go internal/*/*.s
+//go:embed *.go mpi/*.go npy/*.go score/*.go internal/*/*.go internal/*/*.s
 var sources embed.FS
 
 // computing returns the versions of all that a run's bits depend on, but for the backend. Do not change them.

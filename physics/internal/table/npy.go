@@ -5,8 +5,8 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/scoreflow-go/scoreflow/internal/npy"
 	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
+	"github.com/scoreflow-go/scoreflow/sbtm/npy"
 )
 
 // readArray reads a .npy file of real numbers with a row per sample, or a vector if dim is one.

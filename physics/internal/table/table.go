@@ -12,9 +12,9 @@ import (
 
 	"gonum.org/v1/gonum/mat"
 
-	"github.com/scoreflow-go/scoreflow/internal/npy"
 	"github.com/scoreflow-go/scoreflow/physics/internal/fault"
 	"github.com/scoreflow-go/scoreflow/physics/internal/text"
+	"github.com/scoreflow-go/scoreflow/sbtm/npy"
 )
 
 // Read returns a row per sample and a column for each of dim variables. names may be nil.

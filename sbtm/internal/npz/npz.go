@@ -17,7 +17,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/scoreflow-go/scoreflow/internal/npy"
+	"github.com/scoreflow-go/scoreflow/sbtm/npy"
 )
 
 // Writer writes an archive. Its first error sticks, and Close returns it.
