@@ -74,10 +74,7 @@ type Selection struct {
 func (d *Device) Select(y Array, indices []int) Selection {
 	first, _ := slices.BinarySearch(indices, d.first)
 	end, _ := slices.BinarySearch(indices, d.first+y.Samples())
-	s := Selection{from: y, columns: indices[first:end], first: first, size: len(indices)}
-	if !d.HoldsFirst() {
-		s.columns = linalg.Map(s.columns, func(i int) int { return i - d.first })
-	}
+	s := Selection{from: y, columns: linalg.Map(indices[first:end], func(i int) int { return i - d.first }), first: first, size: len(indices)}
 	if d.Backend.HasSharedBuffers() {
 		return s
 	}

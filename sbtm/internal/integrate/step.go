@@ -133,7 +133,7 @@ func (r RungeKutta) Try(ctx context.Context, from State, to float64) (next State
 		local = r.Norm(next.Scale, h, r.Rule.Error, rates)
 	}
 	if r.Conserve && r.Rule.Stable > 0 { // two slopes at one time differ by the Jacobian times the difference of their states
-		change := r.Norm(next.Scale, 1, []float64{-1, 1}, rates[len(rates)-2:])
+		change := local / math.Abs(h*r.Rule.Error[len(rates)-1]) // the error estimate is a multiple of that
 		next.Strain = change / r.Norm(next.Scale, r.Rule.Stable, r.Rule.LastMove(), rates[:len(rates)-1])
 	}
 	if r.Conserve {

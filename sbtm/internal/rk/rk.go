@@ -17,7 +17,7 @@ type Tableau struct {
 	Error []float64
 	// ErrorOrder is the power of h that the estimate scales with.
 	ErrorOrder float64
-	// Stable, if positive, is an h·rate at which the rule still damps a decaying mode well. Its last two slopes must be at one time.
+	// Stable, if positive, is an h·rate at which the rule still damps a decaying mode well. Its last two slopes must be at one time, and Error a multiple of their difference.
 	Stable float64
 }
 
